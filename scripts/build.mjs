@@ -1,0 +1,22 @@
+// The server ships as CommonJS alone, so that `import` and `require` share one copy of its state.
+// The browser client also ships as one ES module that a page can load without a bundler.
+import { execFileSync } from 'node:child_process'
+import { chmodSync, rmSync, writeFileSync } from 'node:fs'
+import { createRequire } from 'node:module'
+import { build } from 'esbuild'
+
+const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc')
+
+rmSync('dist', { recursive: true, force: true })
+execFileSync(process.execPath, [tsc, '--project', 'tsconfig.build.json'], { stdio: 'inherit' })
+chmodSync('dist/cli/main.js', 0o755)
+
+await build({
+  entryPoints: ['lib/browser/index.ts'],
+  outfile: 'dist/browser.mjs',
+  bundle: true,
+  minify: true,
+  format: 'esm',
+  target: 'es2022',
+})
+writeFileSync('dist/browser.d.mts', "export * from './browser/index.js'\n")
