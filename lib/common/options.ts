@@ -1,0 +1,67 @@
+// Options that more than one role takes.
+import type { RenderRefusal } from '../http/refusal'
+import { isStore, type Store } from '../stores/store'
+import { callback, type Check, fail, integer, matching, optional, shape, text, withDefault } from './checks'
+import type { Secrets } from './crypto'
+import { type EventHook, reporter } from './events'
+import { DAY, MINUTE } from './time'
+
+/** At most `limit` in any interval of `windowMs`. */
+export interface Quota {
+  limit: number
+  windowMs: number
+}
+
+export interface CommonOptions {
+  /** From `memoryStore()` or `redisStore()`. The roles of one app share it. */
+  store: Store
+  /** Told of each event worth monitoring. Its own failure breaks no request. */
+  onEvent?: EventHook
+  /** Restyles the body of a refusal. */
+  renderRefusal?: RenderRefusal
+}
+
+const MIN_SECRET_BYTES = 32
+export const MAX_COUNT = 1_000_000_000
+
+export const store: Check<Store> = (value, name) =>
+  isStore(value) ? value : fail(name, 'must be the result of memoryStore() or redisStore({ client })')
+
+export const onEvent: Check<ReturnType<typeof reporter>> = (value, name) =>
+  reporter(optional(callback<EventHook>())(value, name))
+
+export const commonOptions = { store, onEvent, renderRefusal: optional(callback<RenderRefusal>()) }
+
+function oneSecret(value: unknown, name: string): Buffer {
+  const bytes = typeof value === 'string' || value instanceof Uint8Array ? Buffer.from(value) : undefined
+  if (bytes && bytes.length >= MIN_SECRET_BYTES) return bytes
+  fail(name, `must be ${MIN_SECRET_BYTES} bytes or more; make one with: openssl rand -base64 32`)
+}
+
+export const secrets: Check<Secrets> = (value, name) => {
+  if (!Array.isArray(value)) return [oneSecret(value, name)]
+  const at = (index: number): Buffer => oneSecret(value[index], `${name}[${index}]`)
+  return [at(0), ...value.slice(1).map((_, index) => at(index + 1))]
+}
+
+export function quota(defaultLimit: number): Check<Quota> {
+  return withDefault(
+    shape({
+      limit: withDefault(integer(1, MAX_COUNT), defaultLimit),
+      windowMs: withDefault(integer(100, 366 * DAY), MINUTE),
+    }),
+    {},
+  )
+}
+
+export const parentClientId = matching(/^[\w.~:@-]{1,64}$/, '1 to 64 letters, digits or any of _ . ~ : @ -')
+
+export const userId = text(256)
+
+export const audience = text(256)
+
+/** RFC 6749 section 3.3 */
+export const scope = matching(
+  /^[!#-[\]-~]{1,128}$/,
+  'one scope of up to 128 ASCII characters, with no spaces or quotes',
+)

@@ -1,0 +1,57 @@
+// Names on the wire, shared by the servers and the browser client. See docs/protocol.md.
+
+/** The successor of the access token that a request spent. */
+export const TOKEN_HEADER = 'Rolling-Token'
+/** Tells a resent request from a stolen token. Echoed in the response. */
+export const ATTEMPT_HEADER = 'Rolling-Attempt'
+/** The real status of a redirect that was sent as 200, so that the client can follow it itself. */
+export const REDIRECT_HEADER = 'Rolling-Redirect'
+/** Ends a `Rolling-Attempt` whose sender follows redirects itself. */
+export const FOLLOW_PARAMETER = ';follow'
+export const DPOP_HEADER = 'DPoP'
+export const DPOP_NONCE_HEADER = 'DPoP-Nonce'
+export const DPOP_PROOF_TYPE = 'dpop+jwt'
+/** Carries the attempt inside a DPoP proof, where nobody can alter it. */
+export const ATTEMPT_CLAIM = 'rolling_attempt'
+
+export const INVALID_PROOF = 'invalid_dpop_proof'
+export const USE_NONCE = 'use_dpop_nonce'
+
+export const AUTHORIZE_PATH = '/authorize'
+export const TOKEN_PATH = '/token'
+export const REVOKE_PATH = '/revoke'
+
+export const CLIENT_ID_META = 'oauth-client-id'
+export const CLIENT_ID_GLOBAL = 'oauthClientId'
+export const CLIENT_ID_JSON = 'client-id.json'
+
+export const TOKEN_EXCHANGE_GRANT = 'urn:ietf:params:oauth:grant-type:token-exchange'
+export const ACCESS_TOKEN_TYPE = 'urn:ietf:params:oauth:token-type:access_token'
+
+export const MAX_LANES = 32
+/** How many links of an attempt chain a server follows, and the hex digits in each. */
+export const ATTEMPT_CHAIN_LENGTH = 64
+export const ATTEMPT_DIGITS = 16
+
+/** Why a token was refused. */
+export type RefusalReason =
+  'invalid' | 'expired' | 'superseded' | 'stale' | 'retransmitted' | 'replayed' | 'revoked'
+
+/** Why a login ended. `revocation` is the application's doing, as after a password change. */
+export type EndCause = 'theft' | 'expiry' | 'logout' | 'revocation'
+
+export type TokenType = 'Bearer' | 'DPoP'
+
+/** RFC 6749 section 5.1, with the tokens of the other lanes. */
+export interface TokenResponse {
+  access_token: string
+  token_type: TokenType
+  expires_in: number
+  refresh_token: string
+  scope: string
+  lane_tokens?: string[]
+  issued_token_type?: string
+}
+
+/** The URL of an endpoint under the issuer's path. */
+export const endpointUrl = (issuer: string, path: string): string => issuer.replace(/\/$/, '') + path

@@ -1,0 +1,163 @@
+// The rules of rolling tokens. ../redis/scripts/families.ts is their twin in Lua.
+import type { EndCause } from '../../protocol'
+import { isResend } from '../../tokens/attempt'
+import type {
+  AccessTokenSpend,
+  Charge,
+  Charged,
+  FamilyRef,
+  GrantResult,
+  GrantSpend,
+  TokenRefused,
+} from '../store'
+import type { ExpiringTable } from './expiring-table'
+
+interface Lane {
+  /** The position of the live token, which is also how many were spent. */
+  position: number
+  /** The attempt that spent the one before. */
+  attempt: string
+}
+
+interface Family {
+  /** The family lives while its user's record holds the same value. */
+  userEpoch: string
+  endsAt: number
+  ended?: EndCause
+  generation: number
+  lanes: Lane[]
+  /** Absent when the store never saw the generation before. */
+  previousLanes?: Lane[]
+  /** The attempt that started this generation. */
+  attempt: string
+  /** Enough to give that answer again. Dropped at the generation's first use. */
+  answer?: { request: string; beganAt: number }
+}
+
+type TokenPlace = Pick<AccessTokenSpend, 'generation' | 'lane' | 'position' | 'attempt'>
+
+const refused = (reason: TokenRefused['reason']): TokenRefused => ({ outcome: 'refused', reason })
+const ended = (cause: EndCause): TokenRefused => ({ outcome: 'refused', reason: 'revoked', cause })
+
+function raiseAlarm(family: Family): TokenRefused {
+  family.ended = 'theft'
+  return { outcome: 'refused', reason: 'replayed', cause: 'theft' }
+}
+
+/** Refuses an access token unless it is the live one of its lane, or ahead of the store. */
+function checkPlace(family: Family, token: TokenPlace): TokenRefused | undefined {
+  const age = family.generation - token.generation
+  if (age < 0) return undefined
+  const lanes = [family.lanes, family.previousLanes][age]
+  if (!lanes) return refused('stale')
+
+  const lane = lanes[token.lane]
+  if (lane && token.position < lane.position) {
+    const distance = lane.position - 1 - token.position
+    return isResend(lane.attempt, distance, token.attempt) ? refused('retransmitted') : raiseAlarm(family)
+  }
+  return age > 0 ? refused('superseded') : undefined
+}
+
+/** Only we sign tokens, so one from a generation ahead means that the store lost writes. */
+function catchUp(family: Family, generation: number): void {
+  if (generation <= family.generation) return
+  Object.assign(family, { generation, lanes: [], previousLanes: undefined, attempt: '' })
+}
+
+export class Families {
+  readonly #families: ExpiringTable<Family>
+  readonly #users: ExpiringTable<string>
+  readonly #apps: ExpiringTable<true>
+  readonly #proofs: ExpiringTable<true>
+
+  constructor(
+    table: <T>(name: string) => ExpiringTable<T>,
+    private readonly charge: (app: string, charges: Charge[], now: number) => Charged,
+  ) {
+    this.#families = table('logins')
+    this.#users = table('users')
+    this.#apps = table('apps')
+    this.#proofs = table('DPoP proofs')
+  }
+
+  open(app: string, login: FamilyRef & { idleMs: number; lifetimeMs: number }, now: number): void {
+    this.#families.ensureRoom(`${app} ${login.familyId}`)
+    this.#users.ensureRoom(`${app} ${login.user}`)
+    const endsAt = now + login.lifetimeMs
+    this.#apps.extend(app, true, endsAt)
+    const userEpoch = this.#users.get(`${app} ${login.user}`) ?? login.familyId
+    this.#keep(app, login, { userEpoch, endsAt, generation: 0, lanes: [], attempt: '' }, now + login.idleMs)
+  }
+
+  spendAccessToken(app: string, token: AccessTokenSpend, now: number): Charged | TokenRefused {
+    const family = this.#find(app, token)
+    if ('outcome' in family) return family
+    const refusal = checkPlace(family, token)
+    if (refusal) return refusal
+    if (now >= token.expiresAt) return refused('expired')
+
+    const charged = this.charge(app, token.charges, now)
+    catchUp(family, token.generation)
+    family.lanes[token.lane] = { position: token.position + 1, attempt: token.attempt }
+    family.answer = undefined
+    return charged
+  }
+
+  startGeneration(app: string, grant: GrantSpend, now: number): GrantResult {
+    const family = this.#find(app, grant)
+    if ('outcome' in family) return family
+    const { endsAt, answer } = family
+    const distance = family.generation - 1 - grant.generation
+    const isSpent = grant.kind === 'refresh' && distance >= 0
+
+    if (isSpent && isResend(family.attempt, distance, grant.attempt)) {
+      if (distance > 0 || answer?.request !== grant.request) return refused('retransmitted')
+      return { outcome: 'started', beganAt: answer.beganAt, endsAt, now }
+    }
+    const proofKey = grant.proof && `${app} ${grant.proof.id}`
+    if (proofKey && this.#proofs.get(proofKey)) return { outcome: 'proof-reused' }
+    if (isSpent) return raiseAlarm(family)
+    const refusal = grant.kind === 'fragment' && checkPlace(family, { ...grant, lane: 0, position: 0 })
+    if (refusal) return refusal
+    if (now >= (grant.expiresAt ?? Infinity)) return refused('expired')
+
+    if (proofKey) this.#proofs.ensureRoom(proofKey)
+    const { outcome, usages } = this.charge(app, grant.charges, now)
+    if (outcome === 'over-quota') return { outcome, usages }
+
+    if (proofKey && grant.proof) this.#proofs.set(proofKey, true, now + grant.proof.keepMs)
+    if (grant.kind === 'fragment') family.lanes[0] = { position: 1, attempt: grant.attempt }
+    family.previousLanes = grant.generation === family.generation ? family.lanes : undefined
+    family.generation = grant.generation + 1
+    family.lanes = []
+    family.attempt = grant.attempt
+    family.answer = { request: grant.request, beganAt: now }
+    this.#keep(app, grant, family, now + grant.idleMs)
+    return { outcome: 'started', beganAt: now, endsAt, now }
+  }
+
+  revoke(app: string, familyId: string, cause: EndCause): boolean {
+    const family = this.#families.get(`${app} ${familyId}`)
+    if (!family || family.ended) return false
+    family.ended = cause
+    return true
+  }
+
+  revokeUser(user: string, app?: string): string[] {
+    return (app ? [app] : this.#apps.keys()).filter((each) => this.#users.delete(`${each} ${user}`)).sort()
+  }
+
+  #find(app: string, { familyId, user }: FamilyRef): Family | TokenRefused {
+    const family = this.#families.get(`${app} ${familyId}`)
+    if (!family) return ended('expiry')
+    if (family.ended) return ended(family.ended)
+    return this.#users.get(`${app} ${user}`) === family.userEpoch ? family : ended('revocation')
+  }
+
+  #keep(app: string, { familyId, user }: FamilyRef, family: Family, idleAt: number): void {
+    const expiresAt = Math.min(idleAt, family.endsAt)
+    this.#families.set(`${app} ${familyId}`, family, expiresAt)
+    this.#users.extend(`${app} ${user}`, family.userEpoch, expiresAt)
+  }
+}

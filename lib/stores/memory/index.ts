@@ -1,0 +1,79 @@
+import { integer, shape, withDefault } from '../../common/checks'
+import type { Bucket } from '../sliding-window'
+import type { Store } from '../store'
+import { Bans } from './bans'
+import { ExpiringTable } from './expiring-table'
+import { Families } from './families'
+import { chargeAll } from './quotas'
+
+export interface MemoryStoreOptions {
+  /** The cap on each of the store's tables. Default: 100,000. */
+  maxEntries?: number
+}
+
+const checkOptions = shape({ maxEntries: withDefault(integer(1, 10_000_000), 100_000) })
+
+/** A store for one process. A restart signs everyone out and lifts every ban. */
+export function memoryStore(options: MemoryStoreOptions = {}): Store {
+  const { maxEntries } = checkOptions(options, 'memoryStore')
+
+  // Time stands still during a decision, and never runs backwards, which would revive swept ids.
+  let latest = 0
+  let isDeciding = false
+  const clock = (): number => (isDeciding ? latest : (latest = Math.max(latest, Date.now())))
+  const decide = <T>(decision: (now: number) => T): Promise<T> =>
+    new Promise((resolve) => {
+      const now = clock()
+      isDeciding = true
+      try {
+        resolve(decision(now))
+      } finally {
+        isDeciding = false
+      }
+    })
+
+  // A table for each purpose, so that a flood that fills one leaves the others working.
+  const table = <T>(name: string): ExpiringTable<T> => new ExpiringTable<T>(name, maxEntries, clock)
+  const visits = table<Bucket[]>('visitors')
+  const quotas = table<Bucket[]>('quotas')
+  const spentIds = table<true>('spent ids')
+  const records = { pending: table<string>('pending logins'), consent: table<string>('consents') }
+  const families = new Families(table, (app, charges, now) => chargeAll(quotas, app, charges, now))
+  const bans = new Bans(clock)
+  const wholeSince = clock()
+
+  return {
+    countVisit: (app, charges) => decide((now) => ({ ...chargeAll(visits, app, charges, now), now })),
+
+    spendClientId: (app, { nonce, issuedAt, expiresAt, charges }) =>
+      decide((now) => {
+        const key = `${app} ${nonce}`
+        if (spentIds.get(key)) return { outcome: 'spent' }
+        if (now >= expiresAt || issuedAt < wholeSince) return { outcome: 'expired' }
+        spentIds.ensureRoom(key)
+        const charged = chargeAll(quotas, app, charges, now)
+        if (charged.outcome === 'admitted') spentIds.set(key, true, expiresAt)
+        return charged
+      }),
+
+    putRecord: (app, kind, id, value, keepMs) =>
+      decide((now) => records[kind].set(`${app} ${id}`, value, now + keepMs)),
+    readRecord: (app, kind, id) => decide(() => records[kind].get(`${app} ${id}`)),
+    takeRecord: (app, kind, id) => decide(() => records[kind].delete(`${app} ${id}`)),
+
+    openFamily: (app, family) =>
+      decide((now) => {
+        families.open(app, family, now)
+        return { now }
+      }),
+    spendAccessToken: (app, token) => decide((now) => families.spendAccessToken(app, token, now)),
+    startGeneration: (app, grant) => decide((now) => families.startGeneration(app, grant, now)),
+    revokeFamily: (app, familyId, cause) => decide(() => families.revoke(app, familyId, cause)),
+    revokeUser: (user, app) => decide(() => families.revokeUser(user, app)),
+
+    ban: (range, reason, durationMs) => decide((now) => bans.ban(range, reason, durationMs, now)),
+    banOffender: (offence) => decide((now) => bans.banOffender(offence, now)),
+    liftBan: (range) => decide((now) => bans.lift(range, now)),
+    banChanges: (after) => decide((now) => bans.changes(after, now)),
+  }
+}

@@ -1,0 +1,44 @@
+import { MAX_CLIENT_ID_LIFETIME } from '../../store'
+import { QUOTAS } from './quotas'
+import { INFO, script } from './script'
+
+const WHOLE_SINCE = `${INFO}
+-- Since when the records of spent ids are whole. An emptied Redis has lost this key. One that was
+-- restarted or promoted may have kept it and lost later writes, but it has a new run_id.
+local since
+local function wholeSince(key)
+  if since then return since end
+  local runId = info('server', 'run_id')
+  local recordedAt, recordedBy = string.match(redis.call('GET', KEYS[key]) or '', '^(%d+) (.*)$')
+  since = recordedBy == runId and tonumber(recordedAt) or now
+  redis.call('SET', KEYS[key], string.format('%d %s', since, runId), 'PX', ${MAX_CLIENT_ID_LIFETIME})
+  return since
+end`
+
+export const countVisit = script({
+  body: `${QUOTAS}${WHOLE_SINCE}
+local function decide(call)
+  wholeSince(call.wholeSince)
+  local charged = chargeAll(call.charges)
+  charged.now = now
+  return charged
+end`,
+})
+
+export const spendClientId = script({
+  body: `${QUOTAS}${WHOLE_SINCE}
+local function decide(call)
+  if redis.call('EXISTS', KEYS[call.spent]) == 1 then return { outcome = 'spent' } end
+  if call.issuedAt < wholeSince(call.wholeSince) or now >= call.expiresAt then return { outcome = 'expired' } end
+
+  local charged = chargeAll(call.charges)
+  if charged.outcome == 'admitted' then redis.call('SET', KEYS[call.spent], 1, 'PXAT', call.expiresAt) end
+  return charged
+end`,
+})
+
+export const evictionPolicy = script({
+  flags: 'no-writes',
+  body: `${INFO}
+local function decide() return info('memory', 'maxmemory_policy') end`,
+})

@@ -1,0 +1,139 @@
+// The twin of ../../memory/families.ts. A family is a hash; docs/deployment.md lists its fields.
+import { ATTEMPT_CHAIN_LENGTH, ATTEMPT_DIGITS } from '../../../protocol'
+import { QUOTAS } from './quotas'
+import { script } from './script'
+
+const KEEP = `
+local function keep(call, endsAt)
+  local expiresAt = math.min(now + call.idleMs, endsAt)
+  redis.call('PEXPIREAT', KEYS[call.family], expiresAt)
+  if redis.call('PEXPIRETIME', KEYS[call.user]) < expiresAt then
+    redis.call('PEXPIREAT', KEYS[call.user], expiresAt)
+  end
+end`
+
+const RULES = `
+local function refused(reason, cause) return { outcome = 'refused', reason = reason, cause = cause } end
+
+local function laneField(generation, lane) return string.format('%d.%d', generation, lane) end
+
+-- Returns the family and the lane that the call names, or nil and a refusal.
+local function find(call, lane)
+  local key, field = KEYS[call.family], laneField(call.generation, lane)
+  local generation, oldest, user, ended, answer, laneState =
+    unpack(redis.call('HMGET', key, 'gen', 'oldest', 'user', 'ended', 'answer', field))
+  if not generation then return nil, refused('revoked', 'expiry') end
+  if ended then return nil, refused('revoked', ended) end
+  if redis.call('GET', KEYS[call.user]) ~= user then return nil, refused('revoked', 'revocation') end
+  return {
+    key = key, generation = tonumber(generation), oldest = tonumber(oldest), answer = answer,
+    laneField = field, lane = laneState,
+  }
+end
+
+local function isResend(last, distance, presented)
+  if distance >= ${ATTEMPT_CHAIN_LENGTH} then return false end
+  for _ = 1, distance do last = string.sub(redis.sha1hex(last), 1, ${ATTEMPT_DIGITS}) end
+  return last == presented
+end
+
+local function raiseAlarm(family)
+  redis.call('HSET', family.key, 'ended', 'theft')
+  return refused('replayed', 'theft')
+end
+
+-- Refuses an access token unless it is the live one of its lane, or ahead of the store.
+local function checkPlace(family, call, position)
+  if call.generation < family.oldest then return refused('stale') end
+  local live, attempt = string.match(family.lane or '0 ', '^(%d+) (.*)$')
+  if position < tonumber(live) then
+    return isResend(attempt, live - 1 - position, call.attempt) and refused('retransmitted') or raiseAlarm(family)
+  end
+  if call.generation < family.generation then return refused('superseded') end
+end
+
+local function advanceLane(family, position, attempt)
+  redis.call('HSET', family.key, family.laneField, string.format('%d %s', position + 1, attempt))
+end
+
+-- Moves on to a generation, and forgets the lanes of those before the oldest.
+local function moveTo(family, generation, oldest, attempt)
+  for _, field in ipairs(redis.call('HKEYS', family.key)) do
+    local laneGeneration = tonumber(string.match(field, '^(%d+)%.'))
+    if laneGeneration and laneGeneration < oldest then redis.call('HDEL', family.key, field) end
+  end
+  redis.call('HSET', family.key, 'gen', generation, 'oldest', oldest, 'attempt', attempt)
+end`
+
+export const openFamily = script({
+  body: `${KEEP}
+local function decide(call)
+  local userEpoch = redis.call('SET', KEYS[call.user], call.newEpoch, 'NX', 'GET') or call.newEpoch
+  local endsAt = now + call.lifetimeMs
+  if redis.call('EXISTS', KEYS[call.family]) == 0 then
+    redis.call('HSET', KEYS[call.family], 'user', userEpoch, 'ends', endsAt, 'gen', 0, 'oldest', 0)
+  end
+  keep(call, endsAt)
+  return { now = now }
+end`,
+})
+
+export const spendAccessToken = script({
+  body: `${QUOTAS}${RULES}
+local function decide(call)
+  local family, refusal = find(call, call.lane)
+  refusal = refusal or checkPlace(family, call, call.position)
+  if refusal then return refusal end
+  if now >= call.expiresAt then return refused('expired') end
+
+  -- Only we sign tokens, so one from a generation ahead means that the store lost writes.
+  if call.generation > family.generation then moveTo(family, call.generation, call.generation, '') end
+  advanceLane(family, call.position, call.attempt)
+  if family.answer then redis.call('HDEL', family.key, 'answer') end
+  return chargeAll(call.charges)
+end`,
+})
+
+export const startGeneration = script({
+  body: `${QUOTAS}${RULES}${KEEP}
+local function decide(call)
+  local family, refusal = find(call, 0)
+  if refusal then return refusal end
+  local lastAttempt, endsAt = unpack(redis.call('HMGET', family.key, 'attempt', 'ends'))
+  local function started(beganAt)
+    return { outcome = 'started', beganAt = tonumber(beganAt), endsAt = tonumber(endsAt), now = now }
+  end
+  local distance = family.generation - 1 - call.generation
+  local isSpent = call.kind == 'refresh' and distance >= 0
+
+  if isSpent and isResend(lastAttempt, distance, call.attempt) then
+    local beganAt, request = string.match(family.answer or '', '^(%d+) (.*)$')
+    return distance == 0 and request == call.request and started(beganAt) or refused('retransmitted')
+  end
+  if call.proof and redis.call('EXISTS', KEYS[call.proof]) == 1 then return { outcome = 'proof-reused' } end
+  if isSpent then return raiseAlarm(family) end
+  refusal = call.kind == 'fragment' and checkPlace(family, call, 0)
+  if refusal then return refusal end
+  if call.expiresAt and now >= call.expiresAt then return refused('expired') end
+
+  local charged = chargeAll(call.charges)
+  if charged.outcome == 'over-quota' then return charged end
+
+  if call.proof then redis.call('SET', KEYS[call.proof], 1, 'PX', call.proofKeepMs) end
+  if call.kind == 'fragment' then advanceLane(family, 0, call.attempt) end
+  local generation = call.generation + 1
+  moveTo(family, generation, call.generation == family.generation and call.generation or generation, call.attempt)
+  redis.call('HSET', family.key, 'answer', string.format('%d %s', now, call.request))
+  keep(call, tonumber(endsAt))
+  return started(now)
+end`,
+})
+
+export const revokeFamily = script({
+  flags: 'allow-oom',
+  body: `
+local function decide(call)
+  local family = KEYS[call.family]
+  return redis.call('EXISTS', family) == 1 and redis.call('HSETNX', family, 'ended', call.cause) == 1
+end`,
+})

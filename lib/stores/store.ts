@@ -1,0 +1,177 @@
+import type { QuotaName } from '../common/events'
+import { HOUR } from '../common/time'
+import type { EndCause, RefusalReason } from '../protocol'
+
+/** How long a store must remember whatever bears on a one-time id. */
+export const MAX_CLIENT_ID_LIFETIME = HOUR
+
+/** A window is kept as this many buckets, so a hit may be remembered for a twentieth too long. */
+export const WINDOW_BUCKETS = 20
+
+/** Automatic bans stop short of the cap, so that an operator can always add one. */
+export const MAX_BANS = 50_000
+export const MAX_AUTOMATIC_BANS = 45_000
+
+/** The store is down, slow or full. Its message holds no secrets. */
+export class StoreError extends Error {
+  override readonly name = 'StoreError'
+}
+
+/** A claim on one sliding window. The charges of one call are made all together or not at all. */
+export interface Charge {
+  name: QuotaName
+  /** Whose window: an address, a user's fingerprint or the parent client. */
+  subject: string
+  limit: number
+  windowMs: number
+  cost: number
+}
+
+export interface Usage {
+  used: number
+  exceeded: boolean
+  /** If exceeded, the time until the charge would fit; otherwise until `used` next falls. */
+  resetMs: number
+}
+
+/** `usages` follow the order of the charges. */
+export interface Charged {
+  outcome: 'admitted' | 'over-quota'
+  usages: Usage[]
+}
+
+export interface ClientIdSpend {
+  nonce: string
+  issuedAt: number
+  expiresAt: number
+  charges: Charge[]
+}
+
+export interface FamilyRef {
+  familyId: string
+  /** The fingerprint of the user's id. */
+  user: string
+}
+
+export interface AccessTokenSpend extends FamilyRef {
+  generation: number
+  lane: number
+  position: number
+  expiresAt: number
+  /** From `attemptDigest()`. */
+  attempt: string
+  charges: Charge[]
+}
+
+/** A code is the refresh token of generation 0. A fragment token is that generation's first access token. */
+export interface GrantSpend extends FamilyRef {
+  kind: 'refresh' | 'fragment'
+  generation: number
+  expiresAt?: number
+  attempt: string
+  /** A fingerprint of what was asked for. A resent request is answered again only if it matches. */
+  request: string
+  /** A DPoP proof, which may open one generation. */
+  proof?: { id: string; keepMs: number }
+  idleMs: number
+  charges: Charge[]
+}
+
+export interface TokenRefused {
+  outcome: 'refused'
+  reason: Exclude<RefusalReason, 'invalid'>
+  cause?: EndCause
+}
+
+export type GrantResult =
+  | { outcome: 'started'; beganAt: number; endsAt: number; now: number }
+  | { outcome: 'over-quota'; usages: Usage[] }
+  | { outcome: 'proof-reused' }
+  | TokenRefused
+
+export type RecordKind = 'pending' | 'consent'
+
+/** Kept past its end, to void the ids from before it and to lengthen the next one. */
+export interface BanRecord {
+  range: string
+  reason: string
+  since: number
+  /** Absent if permanent, as is `forgetAt`. */
+  until?: number
+  forgetAt?: number
+  forgivenAt?: number
+  offences: number
+  lifted?: boolean
+}
+
+export interface Offence {
+  range: string
+  reason: string
+  /** Doubled for each offence not yet forgiven, up to `longestMs`. */
+  durationMs: number
+  longestMs: number
+  forgiveAfterMs: number
+}
+
+export interface BanCursor {
+  /** Changes when the store may have lost bans. */
+  epoch: string
+  sequence: number
+}
+
+export interface BanChanges {
+  /** If its epoch differs from the one given, `records` start again from the first. */
+  cursor: BanCursor
+  records: BanRecord[]
+  hasMore: boolean
+  now: number
+}
+
+/**
+ * Made by `memoryStore()` or `redisStore()`. Its methods are internal and may change in any release.
+ *
+ * Each is atomic, runs on the store's clock and rejects with StoreError. `app` is the parent client.
+ */
+export interface Store {
+  /** Counts a request to the host. Ids stamped with `now` or later are within the store's records. */
+  countVisit(app: string, charges: Charge[]): Promise<Charged & { now: number }>
+  spendClientId(
+    app: string,
+    spend: ClientIdSpend,
+  ): Promise<Charged | { outcome: 'spent' } | { outcome: 'expired' }>
+
+  putRecord(app: string, kind: RecordKind, id: string, value: string, keepMs: number): Promise<void>
+  readRecord(app: string, kind: RecordKind, id: string): Promise<string | undefined>
+  /** True for one caller only. */
+  takeRecord(app: string, kind: RecordKind, id: string): Promise<boolean>
+
+  openFamily(
+    app: string,
+    family: FamilyRef & { idleMs: number; lifetimeMs: number },
+  ): Promise<{ now: number }>
+  /** Over quota, the token is spent all the same, since the refusal carries its successor. */
+  spendAccessToken(app: string, spend: AccessTokenSpend): Promise<Charged | TokenRefused>
+  /** Over quota, the grant stays unspent. */
+  startGeneration(app: string, spend: GrantSpend): Promise<GrantResult>
+  /** True if this call ended it. */
+  revokeFamily(app: string, familyId: string, cause: EndCause): Promise<boolean>
+  /** Ends the user's families at one app or at all, and returns the apps where there were any. */
+  revokeUser(user: string, app?: string): Promise<string[]>
+
+  /** Replaces any ban on the same range. */
+  ban(range: string, reason: string, durationMs?: number): Promise<BanRecord>
+  /** Leaves a ban in force as it is. */
+  banOffender(offence: Offence): Promise<{ record: BanRecord; isNew: boolean }>
+  /** True if a ban was in force. */
+  liftBan(range: string): Promise<boolean>
+  banChanges(after?: BanCursor): Promise<BanChanges>
+}
+
+export function isStore(value: unknown): value is Store {
+  return typeof (value as Partial<Store> | null | undefined)?.spendAccessToken === 'function'
+}
+
+export const isInForce = (ban: BanRecord, now: number): boolean => ban.until === undefined || now < ban.until
+
+/** The window is part of the key, so guards with different windows keep separate counts. */
+export const windowKey = ({ name, windowMs, subject }: Charge): string => `${name}:${windowMs}:${subject}`
