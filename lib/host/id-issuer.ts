@@ -1,0 +1,50 @@
+import type { Request, Response } from 'express'
+import { addressOf } from '../addresses/request-address'
+import type { Caller } from '../bans/gate'
+import type { Secrets } from '../common/crypto'
+import type { Report } from '../common/events'
+import { clientIds } from '../tokens/client-id'
+import { checkIssuerOptions, type ClientIdIssuerOptions } from './options'
+import { VisitCounter } from './visit-counter'
+
+interface Settings {
+  secret: Secrets
+  clientId: string
+  clientIdLifetimeMs: number
+  onEvent: Report
+}
+
+export function idMinter(settings: Settings, visits: VisitCounter): (caller: Caller) => string {
+  const { clientId, clientIdLifetimeMs, onEvent } = settings
+  const ids = clientIds(settings.secret)
+  return ({ address, isAllowed }) => {
+    const issuedAt = visits.now()
+    onEvent({ type: 'id_issued', clientId, address: address.caller })
+    return ids.issue({
+      parent: clientId,
+      issuedAt,
+      expiresAt: issuedAt + clientIdLifetimeMs,
+      address,
+      isAllowed,
+    })
+  }
+}
+
+/**
+ * For template engines and dev servers: makes a function that issues one id and marks the response `no-store`.
+ * It limits nothing, so put `dosGuard` before it.
+ */
+export function clientIdIssuer(
+  options: ClientIdIssuerOptions,
+): (req: Request, res: Response) => Promise<string> {
+  const settings = checkIssuerOptions(options, 'clientIdIssuer')
+  const visits = new VisitCounter(settings.store, settings.clientId, settings.onEvent)
+  const mint = idMinter(settings, visits)
+
+  return async function issueClientId(req, res) {
+    const address = addressOf(req)
+    res.setHeader('Cache-Control', 'no-store')
+    await visits.readClock()
+    return mint({ address, isAllowed: settings.allow(address) })
+  }
+}

@@ -1,0 +1,132 @@
+import type { HelmetOptions } from 'helmet'
+import { type AddressListOptions, addressListOptions } from '../bans/gate'
+import {
+  type Check,
+  fail,
+  integer,
+  isRecord,
+  listOf,
+  matching,
+  optional,
+  shape,
+  text,
+  withDefault,
+} from '../common/checks'
+import type { Secret } from '../common/crypto'
+import {
+  type CommonOptions,
+  commonOptions,
+  MAX_COUNT,
+  parentClientId,
+  type Quota,
+  quota,
+  secrets,
+} from '../common/options'
+import { DAY, HOUR, MINUTE } from '../common/time'
+import { origin, parseUrl } from '../common/urls'
+import { MAX_CLIENT_ID_LIFETIME } from '../stores/store'
+
+export const LONGEST_BAN = DAY
+
+export interface BanPolicy {
+  /** How many refusals in one window an address may have before it is banned. Default: 60. */
+  after: number
+  /** The first ban. Each repeat doubles it, up to a day. Default: 1 minute. */
+  durationMs: number
+  /** How long after a ban ends its offences are forgotten. Default: 1 hour. */
+  forgiveAfterMs: number
+}
+
+interface FloodOptions extends CommonOptions, AddressListOptions {
+  /** For each address. Default: 120 a minute. */
+  limit?: Partial<Quota>
+  ban?: Partial<BanPolicy> | false
+}
+
+interface IdOptions {
+  secret: Secret
+  /** The parent client, as registered with the authorization server. */
+  clientId: string
+  /** Default: 10 minutes. */
+  clientIdLifetimeMs?: number
+}
+
+export interface DosGuardOptions extends FloodOptions {
+  /** Guards with the same name and window share their counts. Default: `dos-guard`. */
+  name?: string
+  /** The other origins whose pages may fetch from here. Default: any. */
+  origins?: readonly string[]
+}
+
+export type ClientIdIssuerOptions = IdOptions & Pick<FloodOptions, 'store' | 'onEvent' | 'allow'>
+
+export interface SpaHostOptions extends FloodOptions, IdOptions {
+  /** The folder of the built app. */
+  root: string
+  /** The page that deep links get. Default: `index.html`. */
+  index?: string
+  /** URLs whose origins the page may fetch from, besides its own: the issuer and the APIs. */
+  connectSrc?: readonly string[]
+  /** For each address, on all that holds no id. Default: 6,000 a minute. */
+  assetLimit?: Partial<Quota>
+  /** How long browsers may keep files that hold no id without asking again. Default: 0. */
+  assetMaxAgeMs?: number
+  /** Passed to helmet. CSP directives given here replace ours of the same name. */
+  helmet?: HelmetOptions
+}
+
+const banPolicy = withDefault(
+  shape({
+    after: withDefault(integer(1, MAX_COUNT), 60),
+    durationMs: withDefault(integer(1, LONGEST_BAN), MINUTE),
+    forgiveAfterMs: withDefault(integer(0, 30 * DAY), HOUR),
+  }),
+  {},
+)
+
+const ban: Check<BanPolicy | false> = (value, name) => (value === false ? false : banPolicy(value, name))
+
+/** A CSP source with a path matches that path alone, so an issuer's URL is cut to its origin. */
+const connectSource: Check<string> = (value, name) => {
+  const url = parseUrl(value)
+  if (url && /^(http|ws)s?:\/\/[\w.*-]+(:\d+)?$/.test(url.origin)) return url.origin
+  fail(
+    name,
+    'must be an http, https, ws or wss URL, such as https://api.example (CSP cannot name an IPv6 address)',
+  )
+}
+
+const helmet: Check<HelmetOptions> = (value, name) =>
+  isRecord(value) ? value : fail(name, "must be an object of helmet's options")
+
+const floodOptions = { ...commonOptions, ...addressListOptions, limit: quota(120), ban }
+
+const idOptions = {
+  secret: secrets,
+  clientId: parentClientId,
+  clientIdLifetimeMs: withDefault(integer(1, MAX_CLIENT_ID_LIFETIME), 10 * MINUTE),
+}
+
+export const checkDosGuardOptions = shape({
+  ...floodOptions,
+  name: withDefault(parentClientId, 'dos-guard'),
+  origins: optional(listOf(origin)),
+})
+
+export const checkIssuerOptions = shape({
+  ...idOptions,
+  store: floodOptions.store,
+  onEvent: floodOptions.onEvent,
+  allow: floodOptions.allow,
+})
+
+export const checkHostOptions = shape({
+  ...floodOptions,
+  ...idOptions,
+  root: text(4096),
+  index: withDefault(matching(/^[^./\\][^/\\]*\.html?$/i, 'the name of an HTML file in root'), 'index.html'),
+  connectSrc: withDefault(listOf(connectSource), []),
+  assetLimit: quota(6000),
+  assetMaxAgeMs: withDefault(integer(0, 365 * DAY), 0),
+  helmet: withDefault(helmet, {}),
+})

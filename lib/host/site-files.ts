@@ -1,0 +1,112 @@
+import { createReadStream, realpathSync, type Stats, statSync } from 'node:fs'
+import { readFile, realpath, stat } from 'node:fs/promises'
+import path from 'node:path'
+import { LRUCache } from 'lru-cache'
+import { fail } from '../common/checks'
+import { ID_PLACEHOLDER, pageTemplate, scriptTemplate, type Template } from './template'
+
+const MEBIBYTE = 1024 * 1024
+export const MAX_RENDERED_BYTES = 32 * MEBIBYTE
+
+// Timestamps are coarse: a file this new could change again and keep them.
+const SETTLING_MS = 50
+
+const PAGE = /\.s?html?$/i
+const SCRIPT = /\.[cm]?js$/i
+// It may hold a placeholder that we cannot fill.
+const COMPRESSED_TWIN = /\.(s?html?|[cm]?js)\.(gz|br|zst)$/i
+const NOT_THERE = ['ENOENT', 'ENOTDIR', 'ENAMETOOLONG', 'ELOOP', 'EINVAL']
+
+export type SiteFile =
+  | { kind: 'rendered'; template: Template }
+  | { kind: 'static'; realPath: string }
+  | { kind: 'directory' }
+  /** There is something, but it must not be served. */
+  | { kind: 'hidden' }
+
+const isVisibleIn = (root: string, file: string): boolean => {
+  const relative = path.relative(root, file)
+  return !path.isAbsolute(relative) && !relative.split(path.sep).some((segment) => segment.startsWith('.'))
+}
+
+const versionOf = ({ dev, ino, size, mtimeMs, ctimeMs }: Stats): string =>
+  [dev, ino, size, mtimeMs, ctimeMs].join()
+
+async function holdsPlaceholder(file: string): Promise<boolean> {
+  let carried = ''
+  for await (const chunk of createReadStream(file, 'latin1') as AsyncIterable<string>) {
+    if ((carried + chunk).includes(ID_PLACEHOLDER)) return true
+    carried = chunk.slice(-ID_PLACEHOLDER.length)
+  }
+  return false
+}
+
+const tooLarge = (file: string): string =>
+  `${file} is over ${MAX_RENDERED_BYTES / MEBIBYTE} MiB, the limit for a file that is rendered`
+
+/** Says what each path under `root` is. It looks at the disk each time, so a new build shows at once. */
+export class SiteFiles {
+  readonly #root: string
+  readonly #lookups = new Map<string, Promise<SiteFile | undefined>>()
+  readonly #known = new LRUCache<string, { version: string; file: SiteFile }>({
+    max: 10_000,
+    maxSize: 4 * MAX_RENDERED_BYTES,
+    sizeCalculation: ({ file }) => 1 + (file.kind === 'rendered' ? file.template.byteLength : 0),
+  })
+
+  constructor(root: string, index: string) {
+    this.#root = path.resolve(root)
+    if (!statSync(this.#root, { throwIfNoEntry: false })?.isDirectory()) {
+      fail('spaHost: root', `must be a folder, but there is none at ${this.#root}; build the app first`)
+    }
+    const page = path.join(this.#root, index)
+    const stats = statSync(page, { throwIfNoEntry: false })
+    if (!stats?.isFile() || !isVisibleIn(realpathSync(this.#root), realpathSync(page))) {
+      fail('spaHost: index', `must be a file inside root, but there is none at ${page}`)
+    }
+    if (stats.size > MAX_RENDERED_BYTES) fail('spaHost: index', tooLarge(page))
+  }
+
+  /** `sitePath` is decoded and has no dot segments. Callers that ask at the same time share one look. */
+  find(sitePath: string): Promise<SiteFile | undefined> {
+    let lookup = this.#lookups.get(sitePath)
+    if (!lookup) {
+      lookup = this.#look(path.join(this.#root, sitePath)).finally(() => this.#lookups.delete(sitePath))
+      this.#lookups.set(sitePath, lookup)
+    }
+    return lookup
+  }
+
+  async #look(file: string): Promise<SiteFile | undefined> {
+    try {
+      const stats = await stat(file)
+      if (!stats.isFile()) return { kind: stats.isDirectory() ? 'directory' : 'hidden' }
+      const version = versionOf(stats)
+      const known = this.#known.get(file)
+      if (known?.version === version) return known.file
+
+      const isSettled = Math.abs(Date.now() - stats.ctimeMs) > SETTLING_MS
+      const found = await this.#classify(file, stats.size)
+      if (isSettled) this.#known.set(file, { version, file: found })
+      return found
+    } catch (error) {
+      if (NOT_THERE.includes((error as NodeJS.ErrnoException).code ?? '')) return undefined
+      throw error
+    }
+  }
+
+  /** By both names, so that neither a link nor another spelling gets a page past as a static file. */
+  async #classify(file: string, size: number): Promise<SiteFile> {
+    const [realRoot, realPath] = await Promise.all([realpath(this.#root), realpath(file)])
+    if (!isVisibleIn(realRoot, realPath) || COMPRESSED_TWIN.test(realPath)) return { kind: 'hidden' }
+    const isPage = PAGE.test(file) || PAGE.test(realPath)
+    if (!isPage && !SCRIPT.test(file) && !SCRIPT.test(realPath)) return { kind: 'static', realPath }
+
+    if (size > MAX_RENDERED_BYTES) {
+      if (isPage || (await holdsPlaceholder(realPath))) throw new Error(`spaHost: ${tooLarge(file)}`)
+      return { kind: 'static', realPath }
+    }
+    const template = (isPage ? pageTemplate : scriptTemplate)(await readFile(realPath))
+    return template ? { kind: 'rendered', template } : { kind: 'static', realPath }
+  }
+}
