@@ -1,0 +1,88 @@
+import type { Request, RequestHandler, Response } from 'express'
+import { corsHeaders, exposeOurHeaders, isPreflight } from '../http/cors'
+import { asJson, failureHandler, Refused, refuser } from '../http/refusal'
+import { splitTarget } from '../http/request-target'
+import { AUTHORIZE_PATH, REVOKE_PATH, TOKEN_PATH } from '../protocol'
+import { authorize } from './authorize'
+import { decideConsent, resume } from './interaction'
+import { metadata, METADATA_PATH } from './metadata'
+import { type AuthorizationServerOptions, checkOptions } from './options'
+import { stepPath } from './pending'
+import { revoke } from './revoke'
+import { assembleServer, type Server } from './server'
+import { token } from './token'
+
+interface Endpoint {
+  methods: string[]
+  /** A browser navigates to the others. These are fetched: they get CORS, and OAuth's JSON for errors. */
+  isFetched?: true
+  /** A ban must not keep anyone from signing out. */
+  servesBanned?: true
+  handle(server: Server, req: Request, res: Response, lastSegment: string): Promise<void> | void
+}
+
+/** By path. One that ends in a slash takes an id after it. */
+function endpointsOf(server: Server): Map<string, Endpoint> {
+  const base = new URL(server.issuer).pathname.replace(/\/$/, '')
+  const document = metadata(server)
+  return new Map<string, Endpoint>([
+    [base + AUTHORIZE_PATH, { methods: ['GET'], handle: authorize }],
+    [base + stepPath('resume'), { methods: ['GET'], handle: resume }],
+    [base + stepPath('consent'), { methods: ['POST'], handle: decideConsent }],
+    [base + TOKEN_PATH, { methods: ['POST'], isFetched: true, handle: token }],
+    [base + REVOKE_PATH, { methods: ['POST'], isFetched: true, servesBanned: true, handle: revoke }],
+    [
+      METADATA_PATH + base,
+      { methods: ['GET', 'HEAD'], isFetched: true, handle: (_server, _req, res) => void res.json(document) },
+    ],
+  ])
+}
+
+/** An OAuth 2.0 authorization server for one-time client_ids. Mount it at the app's root. */
+export function authorizationServer(options: AuthorizationServerOptions): RequestHandler {
+  const server = assembleServer(checkOptions(options, 'authorizationServer'))
+  const endpoints = endpointsOf(server)
+  const setCorsHeaders = corsHeaders(
+    [...server.clients.values()].flatMap((client) => [
+      ...client.origins,
+      ...client.redirectUris.flatMap(({ origins }) => origins),
+    ]),
+  )
+  const failPage = failureHandler(refuser(server.renderRefusal), server.onEvent)
+  const failFetch = failureHandler(refuser(asJson), server.onEvent)
+
+  async function serve(endpoint: Endpoint, req: Request, res: Response, lastSegment: string): Promise<void> {
+    res.set({
+      'Cache-Control': 'no-store',
+      'Referrer-Policy': 'no-referrer',
+      'X-Content-Type-Options': 'nosniff',
+    })
+    if (endpoint.isFetched) {
+      setCorsHeaders(req, res)
+      if (isPreflight(req)) return void res.status(204).end()
+      exposeOurHeaders(res)
+    }
+
+    await server.gate.bans.loading
+    const ban = endpoint.servesBanned ? undefined : server.gate.refusalFor(server.gate.identify(req))
+    if (ban) throw new Refused(ban)
+    if (!endpoint.methods.includes(req.method)) {
+      res.setHeader('Allow', endpoint.methods.join(', '))
+      throw new Refused({
+        status: 405,
+        error: 'invalid_request',
+        description: `Use ${endpoint.methods.join(' or ')}.`,
+      })
+    }
+    await endpoint.handle(server, req, res, lastSegment)
+  }
+
+  return function authorizationServer(req, res, next) {
+    const { path } = splitTarget(req.originalUrl)
+    const cut = path.lastIndexOf('/') + 1
+    const endpoint = endpoints.get(path) ?? endpoints.get(path.slice(0, cut))
+    if (!endpoint) return next()
+    const fail = endpoint.isFetched ? failFetch : failPage
+    serve(endpoint, req, res, path.slice(cut)).catch((error: unknown) => fail(error, req, res, next))
+  }
+}

@@ -1,0 +1,85 @@
+import {
+  boolean,
+  type Check,
+  fail,
+  fraction,
+  listOf,
+  optional,
+  shape,
+  text,
+  withDefault,
+} from '../common/checks'
+import { parentClientId, type Quota, quota, scope } from '../common/options'
+import { origin } from '../common/urls'
+import { redirectUri } from './redirect-uris'
+
+export interface ClientRegistration {
+  /** The parent client. It starts no authorization itself: only its one-time ids do. */
+  clientId: string
+  /** Shown on the consent page. Default: `clientId`. */
+  name?: string
+  /** A string matches exactly, and a RegExp as a whole. */
+  redirectUris: readonly (string | RegExp)[]
+  /** Origins that may call `/token`, besides those of the redirect URIs. */
+  origins?: readonly string[]
+  /** What it may ask for, and what it gets when it names nothing. */
+  scopes?: readonly string[]
+  /** Whether users are asked. Default: true. */
+  consent?: boolean
+  /** Allows `response_type=token`, which RFC 9700 advises against. Default: false. */
+  implicit?: boolean
+  /** Refuses logins that are not bound to a key. Default: false. */
+  requireDpop?: boolean
+  /** On authorizations started. Default: 1,000 a minute. */
+  quota?: Partial<Quota>
+  /** Fractions of the quota. */
+  shares?: {
+    /** What one signed-in user may take. Default: 0.1. */
+    user?: number
+    /** What one address may take when nobody is signed in. Default: 0.1. */
+    address?: number
+    /** The last part, kept for signed-in users. Default: 0.2. */
+    reserve?: number
+  }
+}
+
+// Every token carries them.
+const MAX_SCOPES_LENGTH = 1024
+
+const scopes: Check<string[]> = (value, name) => {
+  const list = [...new Set(listOf(scope)(value, name))]
+  return list.join(' ').length <= MAX_SCOPES_LENGTH
+    ? list
+    : fail(name, `must come to ${MAX_SCOPES_LENGTH} characters or fewer`)
+}
+
+const client = shape({
+  clientId: parentClientId,
+  name: optional(text(100)),
+  redirectUris: listOf(redirectUri, 1),
+  origins: withDefault(listOf(origin), []),
+  scopes: withDefault(scopes, []),
+  consent: withDefault(boolean, true),
+  implicit: withDefault(boolean, false),
+  requireDpop: withDefault(boolean, false),
+  quota: quota(1000),
+  shares: withDefault(
+    shape({
+      user: withDefault(fraction, 0.1),
+      address: withDefault(fraction, 0.1),
+      reserve: withDefault(fraction, 0.2),
+    }),
+    {},
+  ),
+})
+
+export type Client = ReturnType<typeof client>
+
+export const clients: Check<Map<string, Client>> = (value, name) => {
+  const byId = new Map<string, Client>()
+  for (const [index, each] of listOf(client, 1)(value, name).entries()) {
+    if (byId.has(each.clientId)) fail(`${name}[${index}].clientId`, 'is registered twice; merge the two')
+    byId.set(each.clientId, each)
+  }
+  return byId
+}

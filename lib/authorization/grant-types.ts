@@ -1,0 +1,90 @@
+// Reads the credential of each grant type. None of this touches the store, so a failure here spends nothing.
+import { fingerprint, sha256 } from '../common/crypto'
+import { SECOND } from '../common/time'
+import { badRequest, Refused } from '../http/refusal'
+import { ACCESS_TOKEN_TYPE, type EndCause, type RefusalReason, TOKEN_EXCHANGE_GRANT } from '../protocol'
+import { type AccessTokenPayload, MAX_TOKEN_LENGTH } from '../tokens/access-token'
+import type { Login } from './grants'
+import type { Parameters } from './parameters'
+import type { Server } from './server'
+
+export interface Grant {
+  credential: 'code' | 'refresh_token' | 'access_token'
+  login: Login
+  generation: number
+  expiresAt?: number
+}
+
+const CODE_VERIFIER = /^[\w.~-]{43,128}$/
+
+export const invalidGrant = (
+  description: string,
+  reason: RefusalReason = 'invalid',
+  cause?: EndCause,
+): Refused => new Refused({ status: 400, error: 'invalid_grant', description, reason, cause })
+
+const loginOf = ({ familyId, clientId, userId, scopes, jkt }: Login): Login => ({
+  familyId,
+  clientId,
+  userId,
+  scopes,
+  jkt,
+})
+
+export const loginOfToken = (payload: AccessTokenPayload): Login => ({
+  familyId: payload.fam,
+  clientId: payload.client_id,
+  userId: payload.sub,
+  scopes: payload.scope.split(' ').filter(Boolean),
+  jkt: payload.cnf?.jkt,
+})
+
+/** RFC 6749 section 4.1.3 and RFC 7636 section 4.6 */
+function readCode(server: Server, form: Parameters): Grant {
+  const code = server.grants.open('code', form.required('code', MAX_TOKEN_LENGTH))
+  const verifier = form.required('code_verifier')
+  const redirectUri = form.optional('redirect_uri')
+  if (!code) throw invalidGrant('The code is not one of ours.')
+  if (!CODE_VERIFIER.test(verifier) || sha256(verifier) !== code.codeChallenge) {
+    throw invalidGrant('code_verifier does not match code_challenge.')
+  }
+  if (redirectUri === undefined ? code.namedRedirectUri : fingerprint(redirectUri) !== code.redirectUri) {
+    throw invalidGrant('redirect_uri differs from that of the authorization request.')
+  }
+  return { credential: 'code', login: loginOf(code), generation: 0, expiresAt: code.expiresAt }
+}
+
+/** RFC 6749 section 6 */
+function readRefreshToken(server: Server, form: Parameters): Grant {
+  const token = server.grants.open('refresh_token', form.required('refresh_token', MAX_TOKEN_LENGTH))
+  if (!token) throw invalidGrant('The refresh token is not one of ours.')
+  return { credential: 'refresh_token', login: loginOf(token), generation: token.generation }
+}
+
+/** RFC 8693 section 2.1. If any other token could be exchanged, stealing one would buy a refresh token. */
+function readFragmentToken(server: Server, form: Parameters): Grant {
+  const payload = server.accessTokens.verify(form.required('subject_token', MAX_TOKEN_LENGTH))
+  if (form.required('subject_token_type') !== ACCESS_TOKEN_TYPE) {
+    throw badRequest('invalid_request', `subject_token_type must be ${ACCESS_TOKEN_TYPE}.`)
+  }
+  if (payload?.gen !== 0 || payload.pos !== 0)
+    throw invalidGrant("Only the implicit grant's token can be exchanged.")
+  return {
+    credential: 'access_token',
+    login: loginOfToken(payload),
+    generation: 0,
+    expiresAt: payload.exp * SECOND,
+  }
+}
+
+const READERS = new Map([
+  ['authorization_code', readCode],
+  ['refresh_token', readRefreshToken],
+  [TOKEN_EXCHANGE_GRANT, readFragmentToken],
+])
+
+export function readGrant(server: Server, form: Parameters): Grant {
+  const read = READERS.get(form.required('grant_type'))
+  if (read) return read(server, form)
+  throw badRequest('unsupported_grant_type', `grant_type must be one of: ${[...READERS.keys()].join(', ')}.`)
+}

@@ -1,0 +1,127 @@
+// The part of an authorization that involves a person: signing in, and consenting.
+import type { Request, Response } from 'express'
+import { fingerprint, randomText } from '../common/crypto'
+import { badRequest, Refused } from '../http/refusal'
+import { StoreError } from '../stores/store'
+import { type AuthorizationRequest, sendError } from './authorization-request'
+import { consentPolicy, defaultConsentPage } from './consent-page'
+import { openLogin } from './open-login'
+import { formOf } from './parameters'
+import { findPending, suspend } from './pending'
+import type { Server } from './server'
+
+const CSRF_FIELD = 'csrf_token'
+
+export async function sendToLogin(
+  server: Server,
+  req: Request,
+  res: Response,
+  request: AuthorizationRequest,
+): Promise<void> {
+  if (request.prompt === 'none')
+    return sendError(res, server.issuer, request, 'login_required', 'Nobody is signed in.')
+  const resumeUrl = await suspend(server, res, 'resume', { request })
+  await server.login(req, res, { resumeUrl, clientId: request.clientId })
+}
+
+export async function resume(server: Server, req: Request, res: Response, id: string): Promise<void> {
+  const pending = await findPending(server, req, res, 'resume', id)
+  const userId = await server.signedInUser(req)
+  if (userId === undefined) {
+    await server.login(req, res, { resumeUrl: pending.url, clientId: pending.request.clientId })
+    return
+  }
+  await pending.finish()
+  await continueAsUser(server, req, res, pending.request, userId)
+}
+
+async function consentedScopes(
+  server: Server,
+  clientId: string,
+  userId: string,
+): Promise<string[] | undefined> {
+  const json = await server.store.readRecord(clientId, 'consent', fingerprint(userId))
+  return json === undefined ? undefined : (JSON.parse(json) as string[])
+}
+
+async function rememberConsent(
+  server: Server,
+  { clientId, scopes }: AuthorizationRequest,
+  userId: string,
+): Promise<void> {
+  try {
+    const all = new Set([...((await consentedScopes(server, clientId, userId)) ?? []), ...scopes])
+    const { consentMs } = server.lifetimes
+    await server.store.putRecord(
+      clientId,
+      'consent',
+      fingerprint(userId),
+      JSON.stringify([...all]),
+      consentMs,
+    )
+  } catch (error) {
+    // The worst that follows is being asked again.
+    if (!(error instanceof StoreError)) throw error
+    server.onEvent({ type: 'store_fault', message: error.message })
+  }
+}
+
+async function needsConsent(server: Server, request: AuthorizationRequest, userId: string): Promise<boolean> {
+  if (request.prompt === 'consent') return true
+  if (server.clients.get(request.clientId)?.consent === false) return false
+  const consented = await consentedScopes(server, request.clientId, userId)
+  return !consented || request.scopes.some((scope) => !consented.includes(scope))
+}
+
+export async function continueAsUser(
+  server: Server,
+  req: Request,
+  res: Response,
+  request: AuthorizationRequest,
+  userId: string,
+): Promise<void> {
+  if (!(await needsConsent(server, request, userId))) return openLogin(server, res, request, userId)
+  if (request.prompt === 'none') {
+    return sendError(res, server.issuer, request, 'consent_required', 'The user has not consented.')
+  }
+
+  const { clientId, scopes, redirectUri } = request
+  const [csrfToken, cspNonce] = [randomText(24), randomText(16)]
+  const action = await suspend(server, res, 'consent', { request, consent: { userId, csrfToken } })
+  res.setHeader('Content-Security-Policy', consentPolicy(cspNonce, redirectUri))
+  res.setHeader('X-Frame-Options', 'DENY')
+  const clientName = server.clients.get(clientId)?.name ?? clientId
+  const details = {
+    clientId,
+    clientName,
+    userId,
+    scopes,
+    action,
+    fields: { [CSRF_FIELD]: csrfToken },
+    cspNonce,
+  }
+  await (server.consentPage ?? defaultConsentPage)(req, res, details)
+}
+
+export async function decideConsent(server: Server, req: Request, res: Response, id: string): Promise<void> {
+  const form = await formOf(req, res)
+  const pending = await findPending(server, req, res, 'consent', id)
+  const { request, consent } = pending
+
+  const isOurForm =
+    (req.headers['sec-fetch-site'] ?? 'same-origin') === 'same-origin' &&
+    fingerprint(form.optional(CSRF_FIELD) ?? '') === (consent && fingerprint(consent.csrfToken))
+  if (!consent || !isOurForm || (await server.signedInUser(req)) !== consent.userId) {
+    const description =
+      'This answer did not come from the consent page shown to you. Go back to the app and sign in again.'
+    throw new Refused({ status: 403, error: 'access_denied', description })
+  }
+  const decision = form.required('decision')
+  if (decision !== 'allow' && decision !== 'deny')
+    throw badRequest('invalid_request', 'decision must be allow or deny.')
+
+  await pending.finish()
+  if (decision === 'deny') return sendError(res, server.issuer, request, 'access_denied', 'The user said no.')
+  await rememberConsent(server, request, consent.userId)
+  await openLogin(server, res, request, consent.userId)
+}

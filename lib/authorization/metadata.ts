@@ -1,0 +1,31 @@
+import { AUTHORIZE_PATH, endpointUrl, REVOKE_PATH, TOKEN_EXCHANGE_GRANT, TOKEN_PATH } from '../protocol'
+import { DPOP_ALGORITHMS } from '../tokens/dpop'
+import type { Settings } from './options'
+
+export const METADATA_PATH = '/.well-known/oauth-authorization-server'
+
+/** RFC 8414 section 2 */
+export function metadata({ issuer, clients }: Settings): object {
+  const registered = [...clients.values()]
+  const ifImplicit = (...values: string[]): string[] =>
+    registered.some(({ implicit }) => implicit) ? values : []
+  return {
+    issuer,
+    authorization_endpoint: endpointUrl(issuer, AUTHORIZE_PATH),
+    token_endpoint: endpointUrl(issuer, TOKEN_PATH),
+    revocation_endpoint: endpointUrl(issuer, REVOKE_PATH),
+    scopes_supported: [...new Set(registered.flatMap(({ scopes }) => scopes))],
+    response_types_supported: ['code', ...ifImplicit('token')],
+    response_modes_supported: ['query', ...ifImplicit('fragment')],
+    grant_types_supported: [
+      'authorization_code',
+      'refresh_token',
+      ...ifImplicit('implicit', TOKEN_EXCHANGE_GRANT),
+    ],
+    code_challenge_methods_supported: ['S256'],
+    token_endpoint_auth_methods_supported: ['none'],
+    revocation_endpoint_auth_methods_supported: ['none'],
+    authorization_response_iss_parameter_supported: true,
+    dpop_signing_alg_values_supported: DPOP_ALGORITHMS,
+  }
+}

@@ -1,0 +1,72 @@
+import express, { type Request, type RequestHandler, type Response } from 'express'
+import { isRecord } from '../common/checks'
+import { MAX_URL_LENGTH } from '../common/urls'
+import { badRequest, Refused } from '../http/refusal'
+import { splitTarget } from '../http/request-target'
+
+const FORM = 'application/x-www-form-urlencoded'
+const MAX_FORM_BYTES = 16 * 1024
+
+/** OAuth's parameters, read as RFC 6749 section 3.1 asks: never repeated, and absent when empty. */
+export class Parameters {
+  constructor(private readonly values: URLSearchParams) {}
+
+  optional(name: string, longest = MAX_URL_LENGTH): string | undefined {
+    const [value, repeated] = this.values.getAll(name)
+    if (repeated !== undefined) throw badRequest('invalid_request', `${name} must be sent once.`)
+    if (value && value.length > longest) {
+      throw badRequest('invalid_request', `${name} must be ${longest} characters or fewer.`)
+    }
+    return value === '' ? undefined : value
+  }
+
+  required(name: string, longest?: number): string {
+    const value = this.optional(name, longest)
+    if (value === undefined) throw badRequest('invalid_request', `${name} is required.`)
+    return value
+  }
+
+  /** For those we ignore, too. The name stays out of the answer, since the caller chose it. */
+  refuseRepeats(): void {
+    const names = [...this.values.keys()].filter((name) => name !== 'resource')
+    if (new Set(names).size < names.length) throw badRequest('invalid_request', 'A parameter is repeated.')
+  }
+}
+
+// From the URL itself, so that the app's choice of query parser changes nothing.
+export const queryOf = (req: Request): Parameters =>
+  new Parameters(new URLSearchParams(splitTarget(req.url).query))
+
+const readBody: RequestHandler = express.raw({ type: FORM, limit: MAX_FORM_BYTES, inflate: false })
+
+/** The app's own body parser may have got there first. */
+function toSearchParams(body: unknown): URLSearchParams {
+  if (typeof body === 'string' || Buffer.isBuffer(body)) return new URLSearchParams(body.toString())
+  const values = new URLSearchParams()
+  for (const [name, parsed] of Object.entries(isRecord(body) ? body : {})) {
+    for (const value of [parsed].flat()) if (typeof value === 'string') values.append(name, value)
+  }
+  return values
+}
+
+export async function formOf(req: Request, res: Response): Promise<Parameters> {
+  if (!req.is(FORM)) throw badRequest('invalid_request', `The body must be ${FORM}.`)
+  const failure = req.readableEnded
+    ? undefined
+    : await new Promise((resolve) => void readBody(req, res, resolve))
+  if (failure) {
+    const status = isRecord(failure) && failure.status === 413 ? 413 : 400
+    const description = `The body must be an uncompressed form of up to ${MAX_FORM_BYTES} bytes.`
+    throw new Refused({ status, error: 'invalid_request', description })
+  }
+  return new Parameters(toSearchParams(req.body))
+}
+
+/** The scopes asked for, or all of those available when none are. */
+export function scopesOf(parameters: Parameters, available: string[]): string[] {
+  const asked = parameters.optional('scope')?.split(' ').filter(Boolean) ?? available
+  if (asked.some((scope) => !available.includes(scope))) {
+    throw badRequest('invalid_scope', 'A scope that was asked for is not available.')
+  }
+  return [...new Set(asked)]
+}

@@ -1,0 +1,34 @@
+import type { Request, Response } from 'express'
+import type { EndCause } from '../protocol'
+import { MAX_TOKEN_LENGTH } from '../tokens/access-token'
+import { invalidGrant, loginOfToken } from './grant-types'
+import { isLabelOf, type Login } from './grants'
+import { formOf } from './parameters'
+import type { Server } from './server'
+
+export async function endLogin(
+  server: Server,
+  { clientId, userId, familyId }: Login,
+  cause: EndCause,
+): Promise<void> {
+  if (await server.store.revokeFamily(clientId, familyId, cause)) {
+    server.onEvent({ type: 'family_revoked', cause, clientId, userId, familyId })
+  }
+}
+
+/** RFC 7009. Any token of a family ends all of it, and a token that is not ours is no error. */
+export async function revoke(server: Server, req: Request, res: Response): Promise<void> {
+  const form = await formOf(req, res)
+  form.refuseRepeats()
+  const token = form.required('token', MAX_TOKEN_LENGTH)
+  const oneTimeId = form.required('client_id')
+
+  const payload = server.accessTokens.verify(token)
+  const login = payload ? loginOfToken(payload) : server.grants.open('refresh_token', token)
+  if (login) {
+    if (!isLabelOf(login.familyId, oneTimeId))
+      throw invalidGrant('client_id must be the one-time id that began this login.')
+    await endLogin(server, login, 'logout')
+  }
+  res.end()
+}

@@ -1,0 +1,33 @@
+import type { Request } from 'express'
+import { Gate } from '../bans/gate'
+import { userId } from '../common/options'
+import { type AccessTokens, accessTokens } from '../tokens/access-token'
+import { type ClientIds, clientIds } from '../tokens/client-id'
+import { type CheckProof, proofChecker } from '../tokens/dpop'
+import { type GrantSealer, grantSealer } from './grants'
+import type { Settings } from './options'
+
+/** The checked options and what is built from them once. Every endpoint takes it. */
+export interface Server extends Settings {
+  gate: Gate
+  clientIds: ClientIds
+  accessTokens: AccessTokens
+  grants: GrantSealer
+  checkProof: CheckProof
+  signedInUser(req: Request): Promise<string | undefined>
+}
+
+export function assembleServer(settings: Settings): Server {
+  return {
+    ...settings,
+    gate: new Gate(settings),
+    clientIds: clientIds(settings.clientIdSecret ?? settings.secret),
+    accessTokens: accessTokens(settings),
+    grants: grantSealer(settings.secret, settings.issuer),
+    checkProof: proofChecker(settings.secret),
+    async signedInUser(req) {
+      const user = (await settings.getUser(req)) ?? ''
+      return user === '' ? undefined : userId(user, "authorizationServer: getUser's result")
+    },
+  }
+}
