@@ -1,0 +1,52 @@
+import type { Response } from 'express'
+import { type Refusal, Refused } from '../http/refusal'
+import type { EndCause, RefusalReason, TokenType } from '../protocol'
+import { DPOP_ALGORITHMS } from '../tokens/dpop'
+
+const DESCRIPTIONS: Record<RefusalReason, string> = {
+  invalid: 'The access token is not valid here.',
+  expired: 'The access token has expired.',
+  superseded: 'The access token was replaced by a refresh.',
+  stale: 'The access token is from an old generation.',
+  retransmitted: 'This request was received before.',
+  replayed: 'The access token was used before, so its login is revoked.',
+  revoked: 'The login has ended.',
+}
+
+/** RFC 6750 section 3 and RFC 9449 section 7.1. No value may hold a quote or a backslash. */
+export function challenge(scheme: TokenType, parameters: Record<string, string | undefined> = {}): string {
+  const all = { ...parameters, algs: scheme === 'DPoP' ? DPOP_ALGORITHMS.join(' ') : undefined }
+  const written = Object.entries(all).flatMap(([name, value]) => (value ? `${name}="${value}"` : []))
+  return `${scheme} ${written.join(', ')}`.trim()
+}
+
+export function setChallenge(
+  res: Response,
+  scheme: TokenType,
+  refusal: Refusal,
+  more?: Record<string, string>,
+): void {
+  const { error, description, reason, cause } = refusal
+  res.setHeader(
+    'WWW-Authenticate',
+    challenge(scheme, { error, error_description: description, reason, cause, ...more }),
+  )
+}
+
+export const invalidToken = (reason: RefusalReason, cause?: EndCause): Refusal => ({
+  status: 401,
+  error: 'invalid_token',
+  description: DESCRIPTIONS[reason],
+  reason,
+  cause,
+})
+
+export function unauthorized(
+  res: Response,
+  scheme: TokenType,
+  refusal: Refusal,
+  more?: Record<string, string>,
+): Refused {
+  setChallenge(res, scheme, refusal, more)
+  return new Refused(refusal)
+}

@@ -1,0 +1,40 @@
+import type { Request } from 'express'
+import type { Quota } from '../common/options'
+import { warnOnce } from '../common/warnings'
+import type { Charge } from '../stores/store'
+import type { Auth } from './auth'
+import type { Resolver, Settings } from './options'
+
+type Charges = (req: Request, auth: Auth, user: string) => Charge[] | Promise<Charge[]>
+
+function toCharges(auth: Auth, user: string, [perUser, perClient, cost]: [Quota, Quota, number]): Charge[] {
+  return [
+    { name: 'user', subject: user, limit: perUser.limit, windowMs: perUser.windowMs, cost },
+    { name: 'client', subject: auth.clientId, limit: perClient.limit, windowMs: perClient.windowMs, cost },
+  ]
+}
+
+function warnIfOneUserCanExhaust(perUser: Quota, perClient: Quota): void {
+  if (perUser.limit * Math.ceil(perClient.windowMs / perUser.windowMs) < perClient.limit) return
+  warnOnce(
+    perUser,
+    'USER_QUOTA',
+    "one user can exhaust the app's quota. Lower quotas.user or raise quotas.client.",
+  )
+}
+
+/** Makes the function that says what a request is to be charged. */
+export function chargesFrom({ quotas, cost }: Settings): Charges {
+  const { user: perUser, client: perClient } = quotas
+  if (typeof perUser !== 'function' && typeof perClient !== 'function') {
+    warnIfOneUserCanExhaust(perUser, perClient)
+    if (typeof cost !== 'function')
+      return (_req, auth, user) => toCharges(auth, user, [perUser, perClient, cost])
+  }
+
+  return async (req, auth, user) => {
+    const resolve = <T extends Quota | number>(value: T | Resolver<T>): Promise<T> =>
+      typeof value === 'function' ? value(req, auth) : Promise.resolve(value)
+    return toCharges(auth, user, await Promise.all([resolve(perUser), resolve(perClient), resolve(cost)]))
+  }
+}

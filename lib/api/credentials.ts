@@ -1,0 +1,70 @@
+import type { Request, Response } from 'express'
+import { Refused } from '../http/refusal'
+import { splitTarget } from '../http/request-target'
+import { endpointUrl, type TokenType } from '../protocol'
+import { type AccessTokenPayload, type AccessTokens } from '../tokens/access-token'
+import { type CheckProof, type Proof, ProofRefused } from '../tokens/dpop'
+import { challenge, invalidToken, unauthorized } from './challenge'
+
+export interface Credentials {
+  scheme: TokenType
+  token: string
+  payload: AccessTokenPayload
+}
+
+const AUTHORIZATION = /^(?:(bearer)|dpop)(?: +|$)/i
+
+/** Returns a genuine token, sent with the scheme that its binding calls for, or throws. */
+export function readCredentials(
+  req: Request,
+  res: Response,
+  tokens: AccessTokens,
+  requireDpop: boolean,
+): Credentials {
+  const header = req.headers.authorization ?? ''
+  const match = AUTHORIZATION.exec(header)
+  if (!match) {
+    // A request with no credentials gets no error code (RFC 6750 section 3.1).
+    res.setHeader('WWW-Authenticate', challenge(requireDpop ? 'DPoP' : 'Bearer'))
+    throw new Refused(invalidToken('invalid'))
+  }
+
+  const sentAs = match[1] ? 'Bearer' : 'DPoP'
+  const token = header.slice(match[0].length)
+  const payload = tokens.verify(token)
+  if (!payload) throw unauthorized(res, requireDpop ? 'DPoP' : sentAs, invalidToken('invalid'))
+
+  const scheme = payload.cnf ? 'DPoP' : 'Bearer'
+  if (sentAs !== scheme || (requireDpop && !payload.cnf)) {
+    const description = payload.cnf ? 'This token needs a DPoP proof.' : 'This token is not bound to a key.'
+    throw unauthorized(res, 'DPoP', { ...invalidToken('invalid'), description })
+  }
+  return { scheme, token, payload }
+}
+
+/** Express 4's `req.host` drops the port, so this reads the headers as Express 5 does. */
+function publicOrigin(req: Request): string {
+  const trusts = req.app.get('trust proxy fn') as (address: string | undefined, hop: number) => boolean
+  const forwarded = trusts(req.socket.remoteAddress, 0) ? req.get('X-Forwarded-Host') : undefined
+  const host = forwarded?.split(',')[0]?.trim() ?? req.headers.host ?? ''
+  // A host that ended in a path or a '#' could pass one route's proof off as another's.
+  return `${req.protocol === 'https' ? 'https' : 'http'}://${/^[\w.:[\]-]+$/.test(host) ? host : 'invalid'}`
+}
+
+export async function proveKey(
+  req: Request,
+  res: Response,
+  { token, payload }: Credentials,
+  checkProof: CheckProof,
+  publicUrl: string | undefined,
+): Promise<Proof> {
+  const url = endpointUrl(publicUrl ?? publicOrigin(req), splitTarget(req.originalUrl).path)
+  try {
+    return await checkProof(req, res, { url, accessToken: token, jkt: payload.cnf?.jkt })
+  } catch (error) {
+    if (!(error instanceof ProofRefused)) throw error
+    const refusal = { status: 401, error: error.code, description: error.message, reason: 'invalid' as const }
+    // After a redirect that the browser followed unseen, the page cannot know which method arrived.
+    throw unauthorized(res, 'DPoP', refusal, { method: req.method })
+  }
+}
