@@ -1,0 +1,39 @@
+import { ATTEMPT_CLAIM, DPOP_HEADER, DPOP_NONCE_HEADER, DPOP_PROOF_TYPE } from '../protocol'
+import { base64url, randomText, sha256, utf8 } from './crypto'
+
+/** Sends a request, with a DPoP proof if the login is bound to a key. */
+export type Transport = (request: Request, attempt: string, accessToken?: string) => Promise<Response>
+
+const ES256 = { name: 'ECDSA', namedCurve: 'P-256', hash: 'SHA-256' }
+
+const encode = (value: object): string => base64url(utf8(JSON.stringify(value)))
+
+export const plainTransport: Transport = (request) => fetch(request)
+
+/** RFC 9449 section 4.2, with a key that no script can export and that dies with the page. */
+export async function dpopTransport(): Promise<Transport> {
+  const { privateKey, publicKey } = await crypto.subtle.generateKey(ES256, false, ['sign'])
+  const { kty, crv, x, y } = await crypto.subtle.exportKey('jwk', publicKey)
+  const header = encode({ typ: DPOP_PROOF_TYPE, alg: 'ES256', jwk: { kty, crv, x, y } })
+  const nonces = new Map<string, string>()
+
+  return async (request, attempt, accessToken) => {
+    const { origin, pathname } = new URL(request.url)
+    const content = `${header}.${encode({
+      jti: randomText(),
+      htm: request.method,
+      htu: origin + pathname,
+      iat: Math.floor(Date.now() / 1000),
+      ath: accessToken && (await sha256(accessToken)),
+      nonce: nonces.get(origin),
+      [ATTEMPT_CLAIM]: attempt,
+    })}`
+    const signature = await crypto.subtle.sign(ES256, privateKey, utf8(content))
+    request.headers.set(DPOP_HEADER, `${content}.${base64url(signature)}`)
+
+    const response = await fetch(request)
+    const nonce = response.headers.get(DPOP_NONCE_HEADER)
+    if (nonce) nonces.set(origin, nonce)
+    return response
+  }
+}
