@@ -1,0 +1,46 @@
+import express, { type Express } from 'express'
+import session from 'express-session'
+import { authorizationServer } from 'express-spa-guard'
+import { CLIENT_ID, type Config } from '../config'
+import type { Storage } from '../storage'
+import { loginPages } from './login-pages'
+
+export function authApp(config: Config, { store, sessions }: Storage): Express {
+  const { origins, secret } = config
+  const app = express()
+
+  // Only these paths need a session. /token must not wait for one.
+  app.use(
+    ['/authorize', '/login', '/logout'],
+    session({
+      store: sessions,
+      secret,
+      name: `demo-session-${config.ports.auth}`,
+      resave: false,
+      saveUninitialized: false,
+      cookie: { sameSite: 'lax', maxAge: 12 * 60 * 60 * 1000 },
+    }),
+  )
+  app.use(loginPages(config))
+
+  app.use(
+    authorizationServer({
+      store,
+      secret,
+      issuer: origins.auth,
+      audience: origins.api,
+      clients: [
+        {
+          clientId: CLIENT_ID,
+          name: 'Example Notes',
+          redirectUris: [`${origins.host}/callback`],
+          scopes: ['notes:read', 'notes:write'],
+          implicit: true,
+        },
+      ],
+      getUser: (req) => req.session.userId,
+      login: (_req, res, { resumeUrl }) => res.redirect(`/login?next=${encodeURIComponent(resumeUrl)}`),
+    }),
+  )
+  return app
+}
