@@ -5,6 +5,7 @@ export default {
   roots: ['<rootDir>/spec'],
   testMatch: ['**/*.spec.js'],
   testTimeout: 60_000,
+  setupFilesAfterEnv: ['<rootDir>/spec/support/setup.js'],
   transform: {
     '\\.[jt]s$': [
       'ts-jest',

@@ -1,0 +1,85 @@
+import path from 'node:path'
+import { createClient } from 'redis'
+import { onCleanup } from './cleanup'
+import { folderWith, freePort, until } from './loopback'
+import { run, type Running, start } from './processes'
+
+export interface RedisServer {
+  port: number
+  url: string
+  /** Through redis-cli, on a connection of its own. */
+  command(...args: (string | number)[]): Promise<string>
+  signal(signal: NodeJS.Signals): void
+  kill(): Promise<unknown>
+  /** On the same port and folder. */
+  start(): Promise<void>
+}
+
+async function startServer(config: string, ...args: string[]): Promise<RedisServer> {
+  const port = await freePort()
+  const folder = folderWith({ 'redis.conf': `bind 127.0.0.1\nport ${port}\n${config}\n` })
+  let running: Running
+  const server: RedisServer = {
+    port,
+    url: `redis://127.0.0.1:${port}`,
+    command: async (...words) => (await run('redis-cli', ['-p', `${port}`, ...words.map(String)])).trim(),
+    signal: (signal) => void running.child.kill(signal),
+    kill: () => running.kill(),
+    async start() {
+      running = start('redis-server', [path.join(folder, 'redis.conf'), ...args], { cwd: folder })
+      await running.printed(/Ready to accept connections|\+monitor/)
+    },
+  }
+  await server.start()
+  return server
+}
+
+export const startRedis = (config = ''): Promise<RedisServer> =>
+  startServer(`save ""\nrepl-diskless-sync-delay 0\n${config}`)
+
+export async function startReplicaOf(master: RedisServer): Promise<RedisServer> {
+  const replica = await startRedis(`replicaof 127.0.0.1 ${master.port}`)
+  await until(async () => (await replica.command('INFO', 'replication')).includes('master_link_status:up'))
+  return replica
+}
+
+export async function startSentinelOf(master: RedisServer): Promise<RedisServer> {
+  const settings = [
+    `monitor main 127.0.0.1 ${master.port} 1`,
+    'down-after-milliseconds main 500',
+    'failover-timeout main 3000',
+  ]
+  return startServer(settings.map((line) => `sentinel ${line}`).join('\n'), '--sentinel')
+}
+
+export async function startCluster(): Promise<RedisServer[]> {
+  const nodes: RedisServer[] = []
+  while (nodes.length < 3)
+    nodes.push(await startRedis(`cluster-enabled yes\ncluster-port ${await freePort()}`))
+  await run('redis-cli', [
+    '--cluster',
+    'create',
+    ...nodes.map(({ port }) => `127.0.0.1:${port}`),
+    '--cluster-yes',
+  ])
+  for (const node of nodes)
+    await until(async () => (await node.command('CLUSTER', 'INFO')).includes('state:ok'))
+  return nodes
+}
+
+interface Connectable {
+  isOpen: boolean
+  connect(): Promise<unknown>
+  destroy(): unknown
+  on(event: 'error', listener: () => void): unknown
+}
+
+export async function connected<Client extends Connectable>(client: Client): Promise<Client> {
+  client.on('error', () => undefined)
+  await client.connect()
+  onCleanup(() => client.isOpen && client.destroy())
+  return client
+}
+
+// eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- node-redis's type has no short name
+export const clientOf = (url: string) => connected(createClient({ url, socket: { reconnectStrategy: 50 } }))

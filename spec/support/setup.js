@@ -1,0 +1,12 @@
+import { cleanUp, cleanupMark } from './cleanup'
+
+// What a test starts ends with it. What beforeAll starts ends with the file.
+let mark
+beforeEach(() => {
+  mark = cleanupMark()
+})
+afterEach(async () => {
+  jest.restoreAllMocks()
+  await cleanUp(mark)
+})
+afterAll(() => cleanUp())
