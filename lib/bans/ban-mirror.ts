@@ -79,6 +79,8 @@ export class BanMirror {
 
   remember(record: BanRecord): void {
     this.#table.put(record)
+    // The store's clock has read at least this, so the time left is never more than the ban.
+    this.#clockOffset = Math.max(this.#clockOffset, record.since - Date.now())
   }
 
   /** Never rejects. While the store is away, the bans last known stay in force. */
