@@ -26,6 +26,11 @@ export default defineConfig(
     },
   },
   { files: ['spec/**'], languageOptions: { globals: globals.jest } },
+  // What the tests' page defines, for the functions that run in it.
+  {
+    files: ['spec/browser/**'],
+    languageOptions: { globals: { api: false, client: false, ClientError: false, states: false } },
+  },
   forbidImports(['lib/*/**'], `^(\\.\\./)+(${ROLES.join('|')})/`, 'Roles never import each other.'),
   forbidImports(['lib/browser/**'], '^(?!\\./|\\.\\./protocol$)', 'The browser client has no dependencies.'),
   forbidImports(['demo-app/**', 'docs/**'], '/lib(/|$)', 'Use the public interface.'),

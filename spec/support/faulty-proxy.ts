@@ -1,5 +1,6 @@
 import { Agent, type IncomingMessage, request as httpRequest, type ServerResponse } from 'node:http'
 import { buffer } from 'node:stream/consumers'
+import { pipeline } from 'node:stream/promises'
 import { onCleanup } from './cleanup'
 import { listen } from './loopback'
 
@@ -23,7 +24,7 @@ export type Rule = (passage: Passage) => Promise<void> | void
 
 export interface FaultyProxy {
   origin: string
-  /** Decides every request but preflights. Without one, all pass untouched. */
+  /** Decides every request but preflights. Without one, all stream through untouched. */
   rule?: Rule
 }
 
@@ -36,17 +37,23 @@ export async function faultyProxy(upstream: string): Promise<FaultyProxy> {
   async function handle(req: IncomingMessage, res: ServerResponse): Promise<void> {
     const body = await buffer(req)
     const { method, headers } = req
-    const rule = (method !== 'OPTIONS' && proxy.rule) || pass
-    await rule({
+    const send = (): Promise<IncomingMessage> =>
+      new Promise((resolve, reject) => {
+        httpRequest(upstream + (req.url ?? ''), { method, headers, agent }, resolve)
+          .on('error', reject)
+          .end(body)
+      })
+
+    if (method === 'OPTIONS' || !proxy.rule) {
+      const answer = await send()
+      return pipeline(answer, res.writeHead(answer.statusCode ?? 502, answer.headers))
+    }
+    await proxy.rule({
       req,
-      forward: () =>
-        new Promise((resolve, reject) => {
-          const outgoing = httpRequest(upstream + (req.url ?? ''), { method, headers, agent }, (answer) => {
-            const status = answer.statusCode ?? 502
-            buffer(answer).then((bytes) => resolve({ status, headers: answer.headers, body: bytes }), reject)
-          })
-          outgoing.on('error', reject).end(body)
-        }),
+      async forward() {
+        const answer = await send()
+        return { status: answer.statusCode ?? 502, headers: answer.headers, body: await buffer(answer) }
+      },
       reply: (answer) => void res.writeHead(answer.status, answer.headers).end(answer.body),
       drop: (how) => void (how === 'reset' ? req.socket.resetAndDestroy() : req.socket.destroy()),
     })

@@ -1,0 +1,162 @@
+import { expectWorking, intercept, loseAnswer, useChromium } from '../support/browser-tests'
+import { pass } from '../support/faulty-proxy'
+import { tally } from '../support/oauth'
+
+const startSite = useChromium()
+const signedIn = (page) => page.waitForFunction(() => window.isReady && client.isSignedIn)
+const initError = async (page) => (await page.waitForFunction(() => window.initError)).jsonValue()
+
+/** Records the paths that reach the authorization server, and lets `change` alter its redirects. */
+function watchAuth(site, change = (location) => location) {
+  const paths = []
+  site.proxies.auth.rule = async ({ req, forward, reply }) => {
+    paths.push(req.url.split('?')[0])
+    const answer = await forward()
+    if (answer.headers.location) answer.headers.location = change(answer.headers.location)
+    reply(answer)
+  }
+  return paths
+}
+
+describe.each([
+  ['code', false],
+  ['code', true],
+  ['implicit', false],
+  ['implicit', true],
+])('the %s grant, with dpop %s', (grant, dpop) => {
+  let site
+  beforeEach(async () => {
+    site = await startSite({ crossOrigin: true, client: { grant, dpop } })
+  })
+
+  it('spends one id and one grant though all is called twice, and returns to a clean URL', async () => {
+    const paths = watchAuth(site)
+    const page = await site.open(site.context, '/cart/7?code=SALE&state=new#top')
+    await page.evaluate(() => void [client.login(), client.login()])
+    await signedIn(page)
+    expect([paths, page.url()]).toEqual([
+      ['/authorize', '/token'],
+      `${site.origin}/cart/7?code=SALE&state=new#top`,
+    ])
+    expect(
+      await page.evaluate(() => JSON.stringify([sessionStorage, localStorage, document.cookie])),
+    ).not.toMatch(/eyJ|verifier|token/)
+    await expectWorking(site, page)
+  })
+
+  it('signs in again silently after a reload, at the same URL and with no new history', async () => {
+    const page = await site.signIn(site.context)
+    const length = await page.evaluate(
+      () => (history.pushState(null, '', '/orders?page=2#last'), history.length),
+    )
+    await page.reload({ waitUntil: 'commit' })
+    await signedIn(page)
+    expect([page.url(), await page.evaluate(() => history.length)]).toEqual([
+      `${site.origin}/orders?page=2#last`,
+      length,
+    ])
+  })
+
+  it('signs in though the answer to its grant is lost', async () => {
+    intercept(site.proxies.auth, '/token', loseAnswer)
+    await expectWorking(site, await site.signIn(site.context))
+  })
+
+  it.each([
+    ['state', 'state_mismatch'],
+    ['iss', 'issuer_mismatch'],
+  ])('refuses a wrong %s, redeems nothing and clears the address bar', async (name, reason) => {
+    const paths = watchAuth(site, (location) => location.replace(`${name}=`, `${name}=x`))
+    const page = await site.open(site.context)
+    await page.evaluate(() => void client.login())
+    expect(await initError(page)).toMatchObject({ code: 'login_failed', reason })
+    expect([paths, /[?#]/.test(page.url())]).toEqual([['/authorize'], false])
+  })
+})
+
+it('gives up quietly, once, when the session behind a reload has gone', async () => {
+  const site = await startSite()
+  const page = await site.signIn(site.context)
+  const paths = watchAuth(site)
+  site.user = undefined
+  await page.reload({ waitUntil: 'commit' })
+  await page.waitForFunction(() => window.client?.state.reason === 'expiry')
+  await page.reload()
+  await page.waitForFunction(() => window.isReady)
+  expect(paths).toEqual(['/authorize'])
+})
+
+it('signs in from an old page with a spent id, as a CDN or a service worker would serve it', async () => {
+  const site = await startSite({ crossOrigin: true })
+  let cached
+  site.proxies.host.rule = async (passage) =>
+    passage.req.headers.accept.includes('html')
+      ? passage.reply((cached ??= await passage.forward()))
+      : pass(passage)
+  await site.signIn(site.context)
+  await expectWorking(site, await site.signIn(site.context))
+  expect(tally(site.events.map(({ type }) => type))).toEqual({ id_issued: 2, id_refused: 1 })
+})
+
+it('signs in after Back from the login page', async () => {
+  const site = await startSite({ crossOrigin: true })
+  site.user = undefined
+  const page = await site.open(site.context)
+  await page.evaluate(() => void client.login())
+  await page.waitForFunction(() => document.title === 'Sign in')
+  await page.goBack({ waitUntil: 'commit' })
+  await page.waitForFunction(() => window.isReady)
+  site.user = 'ada'
+  await page.evaluate(() => void client.login())
+  await signedIn(page)
+  await expectWorking(site, page)
+})
+
+it('tries one fresh id and no more', async () => {
+  const site = await startSite()
+  const paths = watchAuth(site, (location) => location.replace(/code=[^&]*/, 'error=unauthorized_client'))
+  const page = await site.open(site.context)
+  await page.evaluate(() => void client.login())
+  expect(await initError(page)).toMatchObject({ code: 'login_failed', reason: 'unauthorized_client' })
+  expect(paths).toEqual(['/authorize', '/authorize'])
+})
+
+it('makes a DPoP key that cannot be exported', async () => {
+  const site = await startSite({ client: { dpop: true } })
+  await site.context.addInitScript(() => {
+    const sign = crypto.subtle.sign.bind(crypto.subtle)
+    crypto.subtle.sign = (algorithm, key, data) => sign(algorithm, (window.signingKey = key), data)
+  })
+  const page = await site.signIn(site.context)
+  expect(
+    await page.evaluate(() =>
+      crypto.subtle.exportKey('jwk', window.signingKey).catch(({ message }) => message),
+    ),
+  ).toContain('not extractable')
+})
+
+it('refuses bad options, a foreign returnTo, and calls before a login', async () => {
+  const site = await startSite()
+  const page = await site.open(site.context)
+  const messages = await page.evaluate(async () => {
+    const made = (changes) => Promise.try(() => window.createClient({ ...window.options, ...changes }))
+    const changes = [
+      { issuer: undefined },
+      { lanes: 33 },
+      { clientId: 'shop' },
+      { redirectUri: 'https://other.example/' },
+      { apiOrigins: 'https://a.example' },
+    ]
+    const calls = [...changes.map(made), client.login({ returnTo: '//evil.example' }), client.fetch(api)]
+    return (await Promise.allSettled(calls)).map(({ reason }) => reason.message)
+  })
+  expect(messages).toEqual([
+    'createClient: issuer must be an absolute http(s) URL',
+    'createClient: lanes must be from 1 to 32',
+    'createClient: clientId is not an option; remove it',
+    `createClient: redirectUri must be on this page's origin, ${site.origin}`,
+    'createClient: apiOrigins must be an array',
+    "login: returnTo must be on this page's origin",
+    'Not signed in',
+  ])
+})

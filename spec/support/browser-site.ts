@@ -1,0 +1,140 @@
+// A whole site for a real browser, with a proxy that can misbehave in front of each origin.
+import { randomBytes } from 'node:crypto'
+import path from 'node:path'
+import { buildSync } from 'esbuild'
+import express, { type Express, type Router } from 'express'
+import {
+  apiGuard,
+  type ApiGuardOptions,
+  authorizationServer,
+  type AuthorizationServerOptions,
+  type GuardEvent,
+  memoryStore,
+  spaHost,
+  type Store,
+} from 'express-spa-guard'
+import type { Client, ClientOptions } from 'express-spa-guard/browser'
+import type { BrowserContext, Page } from 'playwright-core'
+import { type FaultyProxy, faultyProxy } from './faulty-proxy'
+import { folderWith, listen } from './loopback'
+import { PROJECT } from './processes'
+
+declare global {
+  // What the site's page sets up.
+  const client: Client
+  const api: string
+}
+
+export interface SiteOptions {
+  crossOrigin?: boolean
+  store?: Store
+  client?: Partial<ClientOptions>
+  auth?: Partial<AuthorizationServerOptions>
+  api?: Partial<ApiGuardOptions>
+  before?: (app: Express) => void
+}
+
+export interface Site {
+  origin: string
+  issuer: string
+  api: string
+  store: Store
+  proxies: Record<'host' | 'auth' | 'api', FaultyProxy>
+  /** Behind the guard. */
+  routes: Router
+  events: GuardEvent[]
+  /** Who is signed in at the authorization server. */
+  user?: string
+  /** Resolves once `init()` has settled without leaving the page. */
+  open(context: BrowserContext, url?: string): Promise<Page>
+  signIn(context: BrowserContext): Promise<Page>
+}
+
+const ROOMY = { limit: 100_000_000, windowMs: 60_000 }
+
+let bundle: string | undefined
+
+export function browserBundle(): string {
+  const options = { bundle: true, minify: true, format: 'esm', target: 'es2022', write: false } as const
+  bundle ??= buildSync({ ...options, entryPoints: [path.join(PROJECT, 'lib/browser/index.ts')] })
+    .outputFiles[0]?.text
+  return bundle ?? ''
+}
+
+const pageFor = (options: ClientOptions, api: string): string => `<!doctype html>
+<title>Shop</title><link rel="icon" href="data:,">
+<script type="module" nonce="__CSP_NONCE__">
+  import * as library from '/client.js'
+  const options = ${JSON.stringify(options)}
+  Object.assign(window, library, { options, api: '${api}', client: library.createClient(options), states: [] })
+  client.subscribe((state) => states.push(state))
+  // Twice, as React's StrictMode does.
+  await Promise.all([client.init(), client.init()]).catch((error) => (window.initError = { ...error }))
+  window.isReady = true
+</script>`
+
+export async function startSite(options: SiteOptions = {}): Promise<Site> {
+  const { store = memoryStore(), crossOrigin } = options
+  const app = express().set('env', 'test')
+  const upstream = await listen(app)
+  const proxies = {
+    host: await faultyProxy(upstream),
+    auth: await faultyProxy(upstream),
+    api: await faultyProxy(upstream),
+  }
+  // Another host name makes the other two cross-site as well.
+  const origin = crossOrigin ? proxies.host.origin.replace('127.0.0.1', 'localhost') : proxies.api.origin
+  const [issuer, api, redirectUri] = [proxies.auth.origin, `${proxies.api.origin}/api`, `${origin}/callback`]
+
+  const site: Site = {
+    origin,
+    issuer,
+    api,
+    store,
+    proxies,
+    routes: express.Router(),
+    events: [],
+    user: 'ada',
+    async open(context, url = '/') {
+      const page = await context.newPage()
+      await page.goto(origin + url, { waitUntil: 'commit' })
+      await page.waitForFunction(() => 'isReady' in window)
+      return page
+    },
+    async signIn(context) {
+      const page = await site.open(context)
+      await page.evaluate(() => void client.login())
+      await page.waitForFunction(() => 'isReady' in window && client.isSignedIn)
+      return page
+    },
+  }
+
+  const common = { store, secret: randomBytes(32), onEvent: (event: GuardEvent) => site.events.push(event) }
+  const root = folderWith({
+    'index.html': pageFor({ issuer, redirectUri, apiOrigins: [proxies.api.origin], ...options.client }, api),
+    'client.js': browserBundle(),
+  })
+  options.before?.(app)
+  app.use(
+    authorizationServer({
+      ...common,
+      issuer,
+      audience: api,
+      clients: [
+        { clientId: 'shop', redirectUris: [redirectUri], consent: false, implicit: true, quota: ROOMY },
+      ],
+      getUser: () => site.user,
+      login: (_req, res) => res.send('<title>Sign in</title>'),
+      refreshQuota: ROOMY,
+      ...options.auth,
+    }),
+  )
+  const quotas = { user: { limit: 1_000_000 }, client: ROOMY }
+  app.use(
+    '/api',
+    apiGuard({ ...common, issuer, audience: api, origins: [origin], quotas, ...options.api }),
+    site.routes,
+  )
+  app.use(spaHost({ ...common, clientId: 'shop', root, connectSrc: [issuer, api, upstream], limit: ROOMY }))
+  return site
+}

@@ -1,0 +1,79 @@
+import express from 'express'
+import { startSite } from './browser-site'
+import { launchChromium } from './chromium'
+import { onCleanup } from './cleanup'
+import { pass } from './faulty-proxy'
+
+/** Same-origin and cross-origin, each with Bearer tokens and with DPoP. */
+export const ARRANGEMENTS = [false, true].flatMap((crossOrigin) =>
+  [false, true].map((dpop) => [
+    `${crossOrigin ? 'cross' : 'same'}-origin, ${dpop ? 'DPoP' : 'Bearer'}`,
+    crossOrigin,
+    dpop,
+  ]),
+)
+
+/** Call it at the top of a file. It returns the function that starts a site, with a fresh browser profile. */
+export function useChromium() {
+  let browser
+  beforeAll(async () => {
+    browser = await launchChromium()
+  })
+
+  return async function start(options) {
+    const site = await startSite(options)
+    const context = await browser.newContext()
+    onCleanup(() => context.close())
+    const writes = []
+    site.routes.get('/read', (req, res) => res.json({ user: req.auth.userId }))
+    site.routes.all('/write', express.text({ type: () => true, limit: '5mb' }), (req, res) => {
+      writes.push(req.body)
+      res.json({ method: req.method })
+    })
+    const alarms = () => site.events.filter(({ type }) => type === 'replay')
+    return Object.assign(site, { context, writes, alarms })
+  }
+}
+
+/** Calls the API from the page. Gives the status, or the error's code. */
+export const call = (page, path = '/read', init = {}) =>
+  page.evaluate(
+    ([path, init]) =>
+      window.client.fetch(window.api + path, init).then(
+        ({ status }) => status,
+        (error) => error.code ?? error.message,
+      ),
+    [path, init],
+  )
+
+export const post = (page, path = '/write') => call(page, path, { method: 'POST', body: 'once' })
+
+/** Twice round the lanes, so that any lane left in a bad state is met. */
+export async function expectWorking(site, page) {
+  for (let count = 0; count < 16; count++) expect(await call(page)).toBe(200)
+  expect(site.alarms()).toEqual([])
+}
+
+/** Applies `rules` in turn to the requests whose URL has `path`. All else passes. */
+export function intercept(proxy, path, ...rules) {
+  proxy.rule = (passage) => ((passage.req.url.includes(path) && rules.shift()) || pass)(passage)
+}
+
+export const loseAnswer = async ({ forward, drop }) => {
+  await forward()
+  drop()
+}
+
+/** A promise with its own resolver, for holding a request until the test lets it go. */
+export function latch() {
+  let open
+  const opened = new Promise((resolve) => (open = resolve))
+  return { open, opened }
+}
+
+/** Makes the page's clock jump, as after sleep. */
+export const skipPageAhead = (page, ms) =>
+  page.evaluate((ms) => {
+    const now = Date.now
+    Date.now = () => now() + ms
+  }, ms)
