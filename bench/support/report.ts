@@ -1,0 +1,37 @@
+import { cpus } from 'node:os'
+import { cleanUp } from '../../spec/support/cleanup'
+
+export function quantile(values: number[], share: number): number {
+  const sorted = values.toSorted((a, b) => a - b)
+  return sorted[Math.min(sorted.length - 1, Math.floor(sorted.length * share))] ?? NaN
+}
+
+export const median = (values: number[]): number => quantile(values, 0.5)
+
+/** The median, and the range of the middle half. */
+export const withSpread = (values: number[]): string =>
+  `${median(values).toFixed(2)} (${quantile(values, 0.25).toFixed(2)}–${quantile(values, 0.75).toFixed(2)})`
+
+export const whole = (value: number): string => Math.round(value).toLocaleString('en')
+
+/** As Markdown, ready for the docs. */
+export function printTable(title: string, rows: Record<string, string | number>[]): void {
+  const columns = Object.keys(rows[0] ?? {})
+  const cells = [columns, ...rows.map((row) => columns.map((column) => String(row[column])))]
+  const widths = columns.map((_, index) => Math.max(...cells.map((row) => row[index]?.length ?? 0)))
+  const lines = cells.toSpliced(1, 0, widths.map((width) => '-'.repeat(width)))
+  console.log(`\n${title}\n`)
+  for (const line of lines) console.log(`| ${line.map((cell, index) => cell.padEnd(widths[index] ?? 0)).join(' | ')} |`)
+}
+
+/** Stops every server afterwards, however it ends. */
+export function runBenchmark(benchmark: () => Promise<void>): void {
+  console.log(`${cpus().length} × ${cpus()[0]?.model ?? 'unknown CPU'}, Node ${process.version}`)
+  process.once('SIGINT', () => void cleanUp().finally(() => process.exit(130)))
+  void benchmark()
+    .catch((error: unknown) => {
+      console.error(error)
+      process.exitCode = 1
+    })
+    .finally(() => cleanUp())
+}

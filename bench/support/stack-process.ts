@@ -1,0 +1,22 @@
+import express from 'express'
+import { createClient, type RedisClientType } from 'redis'
+import { listen } from '../../spec/support/loopback'
+import { type StackName, STACKS } from './stacks'
+
+async function main([name, url, root = '']: string[]): Promise<void> {
+  // Without node-redis's timer for each command, which would slow the peers most.
+  const client = (await createClient({ url, commandOptions: { timeout: undefined } }).connect()) as RedisClientType
+  const app = express().set('trust proxy', 1)
+  await STACKS[name as StackName]({ app, client, root })
+
+  const heap = await listen((_req, res) => {
+    gc?.()
+    const { heapUsed, arrayBuffers } = process.memoryUsage()
+    res.end(String(heapUsed + arrayBuffers))
+  })
+  console.log(`listening ${await listen(app)} ${heap}`)
+}
+
+// An orderly exit, so that --cpu-prof writes its file.
+process.on('SIGTERM', () => process.exit())
+void main(process.argv.slice(2))
