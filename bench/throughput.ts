@@ -1,6 +1,5 @@
 // Our middlewares beside the stacks that they replace. Arguments choose races: api, dpop, host, flood.
 import { redisStore } from 'express-spa-guard'
-import { cleanUp, cleanupMark } from '../spec/support/cleanup'
 import { clientOf, startRedis } from '../spec/support/redis'
 import { newDpopKey, reusingCaller, rollingCaller, type SignIn, startLogins } from './support/callers'
 import type { Caller } from './support/load'
@@ -13,7 +12,9 @@ import type { StackName } from './support/stacks'
 type MakeCaller = (user: string, origin: string, signIn: SignIn) => Caller | Promise<Caller>
 type Entry = [stack: StackName, status: number, makeCaller: MakeCaller]
 
-const visiting = (path: string): MakeCaller => () => ({ request: () => ({ path }) })
+const visiting =
+  (path: string): MakeCaller =>
+  () => ({ request: () => ({ path }) })
 const reusing: MakeCaller = (user, origin) => reusingCaller(user, origin)
 const reusingWithDpop: MakeCaller = (user, origin) => reusingCaller(user, origin, newDpopKey())
 const rolling: MakeCaller = async (user, origin, signIn) => rollingCaller((await signIn(user)).tokens, origin)
@@ -27,6 +28,7 @@ const RACES: Record<string, Entry[]> = {
   api: [
     ['apiGuard', 200, rolling],
     ['jsonwebtoken + 2 rate-limiter-flexible', 200, reusing],
+    ['the same, with our dictionary mode', 200, reusing],
     ['express-jwt + 2 express-rate-limit', 200, reusing],
     ['express-oauth2-jwt-bearer + 2 express-rate-limit', 200, reusing],
   ],
@@ -51,7 +53,9 @@ async function runRace(title: string, entries: Entry[]): Promise<void> {
   const contenders: Contender[] = []
   for (const [name, status, makeCaller] of [...entries, ['bare', 200, visiting('/orders')] satisfies Entry]) {
     const { origin } = await startStack(name, redis)
-    const callers = Array.from({ length: CONNECTIONS }, async (_, index) => makeCaller(`user-${index}`, origin, signIn))
+    const callers = Array.from({ length: CONNECTIONS }, async (_, index) =>
+      makeCaller(`user-${index}`, origin, signIn),
+    )
     contenders.push({ name, origin, status, redis, callers: await Promise.all(callers) })
   }
 
@@ -70,13 +74,6 @@ async function runRace(title: string, entries: Entry[]): Promise<void> {
   )
 }
 
-runBenchmark(async () => {
-  const chosen = process.argv.slice(2)
-  for (const name of chosen.length > 0 ? chosen : Object.keys(RACES)) {
-    const entries = RACES[name]
-    if (!entries) throw new Error(`The races are: ${Object.keys(RACES).join(', ')}`)
-    const mark = cleanupMark()
-    await runRace(name, entries)
-    await cleanUp(mark)
-  }
-})
+runBenchmark(
+  Object.fromEntries(Object.entries(RACES).map(([name, entries]) => [name, () => runRace(name, entries)])),
+)

@@ -33,7 +33,13 @@ export function newDpopKey(): DpopKey {
   return {
     jkt: sha256(JSON.stringify(jwk)),
     proof(htm, htu, token) {
-      const claims = { jti: randomUUID(), htm, htu, iat: Math.floor(Date.now() / 1000), ath: token && sha256(token) }
+      const claims = {
+        jti: randomUUID(),
+        htm,
+        htu,
+        iat: Math.floor(Date.now() / 1000),
+        ath: token && sha256(token),
+      }
       const content = `${header}.${encode(claims)}`
       const signature = sign('sha256', Buffer.from(content), { key: privateKey, dsaEncoding: 'ieee-p1363' })
       return `${content}.${signature.toString('base64url')}`
@@ -49,19 +55,31 @@ export async function startLogins(store: Store): Promise<SignIn> {
     secret: SECRET,
     issuer: ISSUER,
     audience: AUDIENCE,
-    clients: [{ clientId: 'shop', redirectUris: [REDIRECT_URI], scopes: ['orders'], consent: false, quota: ROOMY }],
+    clients: [
+      { clientId: 'shop', redirectUris: [REDIRECT_URI], scopes: ['orders'], consent: false, quota: ROOMY },
+    ],
     lifetimes: { generationMs: 3_600_000 },
     getUser: (req) => req.get('X-User'),
     login: (_req, res) => res.sendStatus(401),
   })
-  const origin = await listen(express().use(server).get('/id', async (req, res) => res.end(await issueId(req, res))))
+  const origin = await listen(
+    express()
+      .use(server)
+      .get('/id', async (req, res) => res.end(await issueId(req, res))),
+  )
   const agent = new Agent({ keepAlive: true })
   onCleanup(() => agent.destroy())
 
   const send = (path: string, headers = {}, form?: Record<string, string>): Promise<IncomingMessage> =>
     new Promise((resolve, reject) => {
-      const options = { agent, method: form ? 'POST' : 'GET', headers: { 'Content-Type': 'application/x-www-form-urlencoded', ...headers } }
-      request(origin + path, options, resolve).on('error', reject).end(form && new URLSearchParams(form).toString())
+      const options = {
+        agent,
+        method: form ? 'POST' : 'GET',
+        headers: { 'Content-Type': 'application/x-www-form-urlencoded', ...headers },
+      }
+      request(origin + path, options, resolve)
+        .on('error', reject)
+        .end(form && new URLSearchParams(form).toString())
     })
 
   return async (user, { lanes = 8, key } = {}) => {
@@ -73,7 +91,11 @@ export async function startLogins(store: Store): Promise<SignIn> {
     async function redeem(grant: Record<string, string>): Promise<string[]> {
       const headers = key ? { DPoP: key.proof('POST', `${ISSUER}/token`) } : {}
       const body = await text(await send('/token', headers, { ...grant, client_id, lanes: `${lanes}` }))
-      const answer = JSON.parse(body) as { access_token?: string; lane_tokens: string[]; refresh_token: string }
+      const answer = JSON.parse(body) as {
+        access_token?: string
+        lane_tokens: string[]
+        refresh_token: string
+      }
       if (!answer.access_token) throw new Error(`Signing in failed: ${body}`)
       refresh_token = answer.refresh_token
       return [answer.access_token, ...answer.lane_tokens]
@@ -96,7 +118,10 @@ export function rollingCaller(tokens: string[], origin: string, key?: DpopKey): 
   return {
     request() {
       const attempt = `Rolling-Attempt: ${turn.toString(16).padStart(16, '0')};follow\r\n`
-      return { path: '/orders', headers: credentials(tokens[turn % tokens.length] ?? '', origin, key) + attempt }
+      return {
+        path: '/orders',
+        headers: credentials(tokens[turn % tokens.length] ?? '', origin, key) + attempt,
+      }
     },
     hear(head) {
       tokens[turn++ % tokens.length] = /\r\nRolling-Token: (\S+)/.exec(head)?.[1] ?? ''
@@ -107,6 +132,12 @@ export function rollingCaller(tokens: string[], origin: string, key?: DpopKey): 
 /** For the peers: one ordinary JWT, used again and again. */
 export function reusingCaller(user: string, origin: string, key?: DpopKey): Caller {
   const claims = { client_id: 'shop', scope: 'orders', cnf: key && { jkt: key.jkt } }
-  const token = jwt.sign(claims, SECRET, { issuer: ISSUER, audience: AUDIENCE, subject: user, jwtid: randomUUID(), expiresIn: '1h' })
+  const token = jwt.sign(claims, SECRET, {
+    issuer: ISSUER,
+    audience: AUDIENCE,
+    subject: user,
+    jwtid: randomUUID(),
+    expiresIn: '1h',
+  })
   return { request: () => ({ path: '/orders', headers: credentials(token, origin, key) }) }
 }

@@ -27,7 +27,13 @@ export interface Measurement {
 
 const SILENCE_MS = 10_000
 
-export async function measure({ origin, callers, status, durationMs, requests = Infinity }: Load): Promise<Measurement> {
+export async function measure({
+  origin,
+  callers,
+  status,
+  durationMs,
+  requests = Infinity,
+}: Load): Promise<Measurement> {
   const { host, hostname, port } = new URL(origin)
   const latencies: number[] = []
   const startedAt = performance.now()
@@ -53,7 +59,9 @@ export async function measure({ origin, callers, status, durationMs, requests = 
         const head = received.slice(0, bodyAt)
         const length = /\r\ncontent-length: (\d+)/i.exec(head)?.[1]
         if (!head.startsWith(`HTTP/1.1 ${status} `) || length === undefined) {
-          return void socket.destroy(new Error(`Expected ${status} with a length, but got ${head.slice(0, 12)}`))
+          return void socket.destroy(
+            new Error(`Expected ${status} with a length, but got ${head.slice(0, 12)}`),
+          )
         }
         if (received.length < bodyAt + Number(length)) return
         latencies.push(performance.now() - sentAt)
@@ -69,5 +77,9 @@ export async function measure({ origin, callers, status, durationMs, requests = 
 
   await Promise.all(callers.map(converse))
   const seconds = (performance.now() - startedAt) / 1000
-  return { requests: latencies.length, perSecond: latencies.length / seconds, p99Ms: quantile(latencies, 0.99) }
+  return {
+    requests: latencies.length,
+    perSecond: latencies.length / seconds,
+    p99Ms: quantile(latencies, 0.99),
+  }
 }

@@ -19,19 +19,31 @@ export function printTable(title: string, rows: Record<string, string | number>[
   const columns = Object.keys(rows[0] ?? {})
   const cells = [columns, ...rows.map((row) => columns.map((column) => String(row[column])))]
   const widths = columns.map((_, index) => Math.max(...cells.map((row) => row[index]?.length ?? 0)))
-  const lines = cells.toSpliced(1, 0, widths.map((width) => '-'.repeat(width)))
+  const lines = cells.toSpliced(
+    1,
+    0,
+    widths.map((width) => '-'.repeat(width)),
+  )
   console.log(`\n${title}\n`)
-  for (const line of lines) console.log(`| ${line.map((cell, index) => cell.padEnd(widths[index] ?? 0)).join(' | ')} |`)
+  for (const line of lines)
+    console.log(`| ${line.map((cell, index) => cell.padEnd(widths[index] ?? 0)).join(' | ')} |`)
 }
 
-/** Stops every server afterwards, however it ends. */
-export function runBenchmark(benchmark: () => Promise<void>): void {
+async function runParts(parts: Record<string, () => Promise<void>>): Promise<void> {
+  const chosen = process.argv.slice(2)
+  for (const name of chosen.length > 0 ? chosen : Object.keys(parts)) {
+    const part = parts[name]
+    if (!part) throw new Error(`The parts are: ${Object.keys(parts).join(', ')}`)
+    await part().finally(() => cleanUp())
+  }
+}
+
+/** Runs the parts named on the command line, or all. Each one's servers are stopped however it ends. */
+export function runBenchmark(parts: Record<string, () => Promise<void>>): void {
   console.log(`${cpus().length} × ${cpus()[0]?.model ?? 'unknown CPU'}, Node ${process.version}`)
   process.once('SIGINT', () => void cleanUp().finally(() => process.exit(130)))
-  void benchmark()
-    .catch((error: unknown) => {
-      console.error(error)
-      process.exitCode = 1
-    })
-    .finally(() => cleanUp())
+  runParts(parts).catch((error: unknown) => {
+    console.error(error)
+    process.exitCode = 1
+  })
 }

@@ -18,7 +18,8 @@ export const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 15)
 const ROUND_MS = 1000
 const WARM_UP_MS = 3000
 
-const scriptsRun = (redis: RedisServer): Promise<number> => redisFigure(redis, /cmdstat_eval(?:sha)?:calls=(\d+)/)
+const scriptsRun = (redis: RedisServer): Promise<number> =>
+  redisFigure(redis, /cmdstat_eval(?:sha)?:calls=(\d+)/)
 
 /** Short rounds in alternating order, so that a noisy moment falls on all contenders alike. */
 export async function race(contenders: Contender[]): Promise<Result[]> {

@@ -28,7 +28,9 @@ buildSync({
 /** With BENCH_PROFILE set to a folder, each server leaves a CPU profile there. */
 export async function startStack(name: StackName, redis: RedisServer): Promise<StackServer> {
   const folder = process.env.BENCH_PROFILE
-  const profile = folder ? ['--cpu-prof', `--cpu-prof-dir=${folder}`, `--cpu-prof-name=${name}.cpuprofile`] : []
+  const profile = folder
+    ? ['--cpu-prof', `--cpu-prof-dir=${folder}`, `--cpu-prof-name=${name}.cpuprofile`]
+    : []
   const args = ['--expose-gc', ...profile, ENTRY, name, redis.url, folderWith({ 'index.html': PAGE })]
   const running = start(process.execPath, args, { env: { NODE_ENV: 'production' } })
   onCleanup(() => running.kill('SIGTERM'))

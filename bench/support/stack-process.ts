@@ -5,7 +5,10 @@ import { type StackName, STACKS } from './stacks'
 
 async function main([name, url, root = '']: string[]): Promise<void> {
   // Without node-redis's timer for each command, which would slow the peers most.
-  const client = (await createClient({ url, commandOptions: { timeout: undefined } }).connect()) as RedisClientType
+  const client = (await createClient({
+    url,
+    commandOptions: { timeout: undefined },
+  }).connect()) as RedisClientType
   const app = express().set('trust proxy', 1)
   await STACKS[name as StackName]({ app, client, root })
 

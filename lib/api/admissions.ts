@@ -3,11 +3,20 @@ import type { Refuse } from '../http/refusal'
 import type { Auth } from './auth'
 import type { Credentials } from './credentials'
 
+/** What a guard knew when it let a request in. Unlike `req.auth`, no other middleware writes it. */
 export interface Admission {
   credentials: Credentials
   auth: Auth
   refuse: Refuse
 }
 
-/** The requests that a guard has let in. Unlike `req.auth`, no other middleware can write here. */
-export const admissions = new WeakMap<Request, Admission>()
+const ADMISSION = Symbol('admission')
+
+type Admitted = Request & { [ADMISSION]?: Admission }
+
+export const admissionOf = (req: Admitted): Admission | undefined => req[ADMISSION]
+
+export function recordAdmission(req: Admitted, admission: Admission): void {
+  req[ADMISSION] = admission
+  req.auth = admission.auth
+}

@@ -6,15 +6,17 @@ import { warnOnce } from '../common/warnings'
 import { corsHeaders, isPreflight } from '../http/cors'
 import { quotaRefusal, setQuotaHeaders } from '../http/quota-headers'
 import { failureHandler, Refused, refuser } from '../http/refusal'
+import { makeCheapToExtend } from '../http/dictionary-mode'
 import type { Charge, Usage } from '../stores/store'
 import { accessTokens } from '../tokens/access-token'
 import { attemptDigest, readAttempt } from '../tokens/attempt'
 import { type Proof, proofChecker } from '../tokens/dpop'
-import { admissions } from './admissions'
+import { type Admission, admissionOf, recordAdmission } from './admissions'
 import { type Auth, authOf } from './auth'
 import { invalidToken, unauthorized } from './challenge'
 import { chargesFrom } from './charges'
 import { type Credentials, proveKey, readCredentials } from './credentials'
+import { endOfTurn } from './end-of-turn'
 import { type ApiGuardOptions, checkOptions } from './options'
 import { type RollingHeaders, rollResponse } from './rolling-response'
 
@@ -30,7 +32,11 @@ export function apiGuard(options: ApiGuardOptions): RequestHandler {
   const fail = failureHandler(refuse, onEvent)
 
   async function admit(req: Request, res: Response): Promise<void> {
+    const earlier = admissionOf(req)
+    if (earlier) return admitAgain(req, res, earlier)
+
     const rolling = rollResponse(req, res)
+    await endOfTurn()
     rolling.attempt = readAttempt(req.headers)
     const credentials = readCredentials(req, res, tokens, requireDpop)
     const proof = credentials.payload.cnf && (await proveKey(req, res, credentials, checkProof, publicUrl))
@@ -48,8 +54,7 @@ export function apiGuard(options: ApiGuardOptions): RequestHandler {
     const usages = await spend(res, rolling, { credentials, proof, user, charges })
     enforceQuotas(res, auth, charges, usages)
 
-    admissions.set(req, { credentials, auth, refuse })
-    req.auth = auth
+    recordAdmission(req, { credentials, auth, refuse })
   }
 
   async function spend(
@@ -91,11 +96,12 @@ export function apiGuard(options: ApiGuardOptions): RequestHandler {
   }
 
   /** The token is spent and its proof checked, but this guard's secret, audience and rules may differ. */
-  function admitAgain(req: Request, res: Response, first: { token: string; isThisGuard: boolean }): void {
-    if (readCredentials(req, res, tokens, requireDpop).token !== first.token) {
+  function admitAgain(req: Request, res: Response, first: Admission): void {
+    if (readCredentials(req, res, tokens, requireDpop).token !== first.credentials.token) {
       throw new Error('apiGuard: the Authorization header changed after a guard had admitted the request')
     }
-    if (!first.isThisGuard && (options.quotas ?? options.cost) !== undefined) {
+    const isAnotherGuard = first.refuse !== refuse
+    if (isAnotherGuard && (options.quotas ?? options.cost) !== undefined) {
       warnOnce(
         options,
         'SECOND_GUARD',
@@ -105,17 +111,12 @@ export function apiGuard(options: ApiGuardOptions): RequestHandler {
   }
 
   return function apiGuard(req, res, next) {
+    makeCheapToExtend(req, res)
     setCorsHeaders?.(req, res)
     // A preflight has no token, so it must never reach a handler.
     if (isPreflight(req)) return void res.status(204).end()
 
-    const earlier = admissions.get(req)
-    const admitting = earlier
-      ? Promise.resolve().then(() =>
-          admitAgain(req, res, { token: earlier.credentials.token, isThisGuard: earlier.refuse === refuse }),
-        )
-      : admit(req, res)
-    admitting.then(
+    admit(req, res).then(
       () => next(),
       (error: unknown) => fail(error, req, res, next),
     )

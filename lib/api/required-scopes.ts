@@ -1,7 +1,7 @@
 import type { RequestHandler } from 'express'
 import { listOf } from '../common/checks'
 import { scope } from '../common/options'
-import { admissions } from './admissions'
+import { admissionOf } from './admissions'
 import { setChallenge } from './challenge'
 
 /** Answers 403 unless the token has every one of these scopes. Goes after `apiGuard`. */
@@ -14,7 +14,7 @@ export function requiredScopes(...scopes: string[]): RequestHandler {
   }
 
   return function requiredScopes(req, res, next) {
-    const admission = admissions.get(req)
+    const admission = admissionOf(req)
     if (!admission) return next(new Error('requiredScopes: mount apiGuard before it'))
     if (required.every((each) => admission.auth.scopes.includes(each))) return next()
     setChallenge(res, admission.credentials.scheme, refusal, { scope: required.join(' ') })

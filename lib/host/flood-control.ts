@@ -7,6 +7,7 @@ import type { Quota } from '../common/options'
 import { wholeSeconds } from '../common/time'
 import { overQuota } from '../http/quota-headers'
 import { failureHandler, type Refuse, refuser, type RenderRefusal } from '../http/refusal'
+import { makeCheapToExtend } from '../http/dictionary-mode'
 import type { Store } from '../stores/store'
 import { type BanPolicy, LONGEST_BAN } from './options'
 import { VisitCounter } from './visit-counter'
@@ -49,6 +50,7 @@ export class FloodControl {
   behindGate(serve: Serve): RequestHandler {
     const fail = failureHandler(this.refuse, this.settings.onEvent)
     return (req, res, next) => {
+      makeCheapToExtend(req, res)
       this.#gate.whenReady(() => {
         const caller = this.#gate.identify(req)
         const refusal = this.#gate.refusalFor(caller)

@@ -36,10 +36,7 @@ const familyKey = (familyId: string): string => `family:${familyId}`
 const userKey = (user: string): string => `user:${user}`
 
 const withKeys = (key: DeclareKey, charges: Charge[]): object[] =>
-  charges.map((charge) => {
-    const { limit, windowMs, cost } = charge
-    return { key: key(`quota:${windowKey(charge)}`), limit, windowMs, cost }
-  })
+  charges.map((charge) => [key(`quota:${windowKey(charge)}`), charge.limit, charge.windowMs, charge.cost])
 
 function unlessFull<T>(result: T | false): T {
   if (result === false) throw new StoreError('The table of bans is full')

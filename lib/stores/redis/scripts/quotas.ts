@@ -1,76 +1,77 @@
 import { WINDOW_BUCKETS } from '../../store'
 
 /**
- * Defines `chargeAll(charges)`, the twin of ../../sliding-window.ts.
- * A window is stored as MessagePack: the last hit and the count of each bucket, oldest first.
+ * Defines `chargeAll(charges)`, the twin of ../../sliding-window.ts. A charge is [key, limit, windowMs, cost].
+ * A window is stored as its total, then each bucket's last hit and count, oldest first. All are fixed-width
+ * integers, so a hit touches the two ends and never unpacks what lies between.
  */
 export const QUOTAS = `
+local TOTAL, BUCKET, BUCKET_BYTES = '>I4', '>I6I4', 10
+
 -- Each window is read once and written once, however many calls of the batch charge it.
 local windows = {}
 
-local function windowFor(charge)
-  local window = windows[charge.key]
-  if window then return window end
+local function windowAt(key, windowMs)
+  if windows[key] then return windows[key] end
 
-  window = { buckets = {}, used = 0, windowMs = charge.windowMs }
-  local packed = redis.call('GET', KEYS[charge.key])
-  local stored = packed and cmsgpack.unpack(packed) or {}
-  for i = 1, #stored, 2 do
-    if now <= stored[i] + charge.windowMs then
-      table.insert(window.buckets, stored[i])
-      table.insert(window.buckets, stored[i + 1])
-      window.used = window.used + stored[i + 1]
-    end
+  local stored = redis.call('GET', KEYS[key]) or struct.pack(TOTAL, 0)
+  local used, oldest = struct.unpack(TOTAL, stored)
+  while oldest <= #stored do
+    local lastHit, count = struct.unpack(BUCKET, stored, oldest)
+    if now <= lastHit + windowMs then break end
+    used, oldest = used - count, oldest + BUCKET_BYTES
   end
-  windows[charge.key] = window
-  return window
+  windows[key] = { stored = stored, oldest = oldest, used = used, added = false, windowMs = windowMs }
+  return windows[key]
 end
 
-local function assess(window, charge)
-  local excess = window.used + charge.cost - charge.limit
-  local usage = { used = window.used, exceeded = excess > 0, resetMs = charge.windowMs }
-  for i = 1, #window.buckets, 2 do
-    excess = excess - window.buckets[i + 1]
-    if excess <= 0 then
-      usage.resetMs = window.buckets[i] + charge.windowMs - now
-      break
-    end
+-- The time until so much has left the window, or its oldest bucket has.
+local function timeToFree(window, amount)
+  for at = window.oldest, #window.stored, BUCKET_BYTES do
+    local lastHit, count = struct.unpack(BUCKET, window.stored, at)
+    amount = amount - count
+    if amount <= 0 then return lastHit + window.windowMs - now end
   end
-  return usage
-end
-
-local function addHit(window, cost)
-  local buckets, last = window.buckets, #window.buckets
-  local function slot(time) return math.floor(time * ${WINDOW_BUCKETS} / window.windowMs) end
-  if last == 0 or slot(now) > slot(buckets[last - 1]) then
-    buckets[last + 1], buckets[last + 2] = now, cost
-  else
-    buckets[last - 1], buckets[last] = math.max(now, buckets[last - 1]), buckets[last] + cost
-  end
-  window.used = window.used + cost
-  window.changed = true
+  return window.windowMs
 end
 
 local function chargeAll(charges)
   local usages, fits = {}, true
   for i, charge in ipairs(charges) do
-    usages[i] = assess(windowFor(charge), charge)
-    fits = fits and not usages[i].exceeded
+    local key, limit, windowMs, cost = unpack(charge)
+    local window = windowAt(key, windowMs)
+    local excess = window.used + cost - limit
+    usages[i] = { used = window.used, exceeded = excess > 0, resetMs = timeToFree(window, excess) }
+    fits = fits and excess <= 0
   end
   if not fits then return { outcome = 'over-quota', usages = usages } end
 
   for i, charge in ipairs(charges) do
-    addHit(windows[charge.key], charge.cost)
-    usages[i].used = usages[i].used + charge.cost
+    local key, _, _, cost = unpack(charge)
+    local window = windows[key]
+    window.used, window.added = window.used + cost, (window.added or 0) + cost
+    usages[i].used = window.used
   end
   return { outcome = 'admitted', usages = usages }
 end
 
+local function slot(time, windowMs) return math.floor(time * ${WINDOW_BUCKETS} / windowMs) end
+
+local function save(key, window)
+  local kept, lastHit, count = #window.stored, now, window.added
+  if window.oldest <= kept then
+    local newestHit, newestCount = struct.unpack(BUCKET, window.stored, kept - BUCKET_BYTES + 1)
+    if slot(now, window.windowMs) <= slot(newestHit, window.windowMs) then
+      kept, lastHit, count = kept - BUCKET_BYTES, math.max(now, newestHit), count + newestCount
+    end
+  end
+  local value = struct.pack(TOTAL, window.used) ..
+    string.sub(window.stored, window.oldest, kept) .. struct.pack(BUCKET, lastHit, count)
+  redis.call('SET', KEYS[key], value, 'PXAT', string.format('%d', lastHit + window.windowMs + 1))
+end
+
 table.insert(finishers, function()
   for key, window in pairs(windows) do
-    if window.changed then
-      local lastHit = window.buckets[#window.buckets - 1]
-      redis.call('SET', KEYS[key], cmsgpack.pack(window.buckets), 'PXAT', lastHit + window.windowMs + 1)
-    end
+    if window.added then save(key, window) end
   end
 end)`

@@ -1,0 +1,162 @@
+import type { Page } from 'playwright-core'
+import { type Site, startSite } from '../../spec/support/browser-site'
+import { launchChromium } from '../../spec/support/chromium'
+import type { Answer, Passage } from '../../spec/support/faulty-proxy'
+import { sleep } from '../../spec/support/loopback'
+import { seededRandom } from '../../spec/support/random'
+import type { Store } from 'express-spa-guard'
+import { Thieves } from './thieves'
+
+export interface ChaosOptions {
+  seed: string
+  calls: number
+  dpop: boolean
+  /** The chance that a successor leaks to a thief. */
+  theftRate: number
+  store?: Store
+}
+
+interface Call {
+  id: string
+  isWrite: boolean
+  abortAfterMs?: number
+}
+
+const TABS = 4
+const CALLS_AT_ONCE = 6
+const CALLS_PER_PAGE_LOAD = 250
+
+/** Calls in, until they run out or the login ends. Gives each one's status or error code. */
+function callFrom(page: Page, calls: Call[]): Promise<string[]> {
+  return page.evaluate(
+    async ([queue, atOnce]) => {
+      const outcomes: string[] = []
+      const workers = Array.from({ length: atOnce }, async () => {
+        while (outcomes.length < queue.length && client.isSignedIn) {
+          const index = outcomes.push('') - 1
+          const { id, isWrite, abortAfterMs } = queue[index] as Call
+          const signal = abortAfterMs === undefined ? null : AbortSignal.timeout(abortAfterMs)
+          outcomes[index] = await client
+            .fetch(`${api}/items/${id}`, { method: isWrite ? 'POST' : 'GET', signal })
+            .then(
+              async (response) => (await response.text().catch(() => ''), `${response.status}`),
+              (error: unknown) => (signal?.aborted ? 'aborted' : String((error as { code: unknown }).code)),
+            )
+        }
+      })
+      await Promise.all(workers)
+      return outcomes
+    },
+    [calls, CALLS_AT_ONCE] as const,
+  )
+}
+
+/** Puts the faults into the proxies of the API and of the token endpoint. */
+function unleashFaults(
+  site: Site,
+  random: () => number,
+  thieves: Thieves,
+): { count(): number; settled(): Promise<unknown> } {
+  const copies: Promise<unknown>[] = []
+  let count = 0
+
+  const faults: ((passage: Passage) => Promise<void> | void)[] = [
+    ({ drop }) => drop(),
+    async ({ forward, drop }) => (await forward(), drop()),
+    async ({ forward, drop }) => (await forward(), drop('reset')),
+    async ({ forward, reply }) => (await sleep(random() * 150), reply(await forward())),
+    async ({ forward, reply }) => reply(await forward().finally(() => sleep(random() * 150))),
+    // Two copies race, and the browser hears either.
+    async ({ forward, reply }) =>
+      reply((await Promise.all([forward(), forward()]))[Math.round(random())] as Answer),
+    // A copy arrives long after the browser has moved on.
+    async ({ forward, reply }) => {
+      copies.push(sleep(random() * 1000).then(forward))
+      reply(await forward())
+    },
+    // The browser gives up on the first copy, which arrives after all.
+    ({ forward, drop }) => {
+      copies.push(sleep(random() * 1000).then(forward))
+      drop('reset')
+    },
+  ]
+
+  site.proxies.api.rule = site.proxies.auth.rule = async (passage) => {
+    if (thieves.isThief(passage.req) || passage.req.url?.startsWith('/authorize'))
+      return passage.reply(await passage.forward())
+    const watched = { ...passage, forward: async () => thieves.watch(passage.req, await passage.forward()) }
+    // Each fault meets 1.5% of requests.
+    const fault = faults[Math.floor(random() / 0.015)]
+    if (!fault) return passage.reply(await watched.forward())
+    count++
+    await fault(watched)
+  }
+  return { count: () => count, settled: () => Promise.all(copies) }
+}
+
+export interface ChaosReport {
+  calls: number
+  faults: number
+  outcomes: Record<string, number>
+  /** Logins that were revoked though no thief had touched them. */
+  falseAlarms: number
+  writesRunTwice: number
+  /** Writes that were called done and had not run, or called safe to repeat and had. */
+  writesMisreported: number
+  thefts: number
+  thiefCalls: number
+  /** After the owner's next use of the lane, or next refresh. */
+  lateThiefCalls: number
+}
+
+/** The seed fixes the calls and the order of the faults. Which call meets which fault is up to timing. */
+export async function chaosRun({ seed, calls, dpop, theftRate, store }: ChaosOptions): Promise<ChaosReport> {
+  const site = await startSite({ crossOrigin: true, client: { dpop }, store })
+  const context = await (await launchChromium()).newContext()
+  const runs = new Map<string, number>()
+  site.routes.all('/items/:id', (req, res) => {
+    if (req.method === 'POST') runs.set(req.params.id, (runs.get(req.params.id) ?? 0) + 1)
+    res.json({})
+  })
+  const thieves = new Thieves(`${site.api}/items/loot`, theftRate, seededRandom(`${seed} thieves`))
+  const faults = unleashFaults(site, seededRandom(`${seed} faults`), thieves)
+  const finished: (Call & { outcome: string })[] = []
+
+  async function runTab(tab: number): Promise<void> {
+    const random = seededRandom(`${seed} tab ${tab}`)
+    const queue = Array.from({ length: calls / TABS }, (_, index) => ({
+      id: `${tab}-${index}`,
+      isWrite: random() < 0.5,
+      abortAfterMs: random() < 0.01 ? Math.floor(random() * 30) : undefined,
+    }))
+    while (queue.length > 0) {
+      const page = await site.signIn(context)
+      const outcomes = await callFrom(page, queue.slice(0, CALLS_PER_PAGE_LOAD))
+      finished.push(
+        ...queue
+          .splice(0, outcomes.length)
+          .map((call, index) => ({ ...call, outcome: outcomes[index] ?? '' })),
+      )
+      await page.close()
+    }
+  }
+  await Promise.all(Array.from({ length: TABS }, (_, tab) => runTab(tab)))
+  await faults.settled()
+  await thieves.stop()
+
+  const outcomes: Record<string, number> = {}
+  for (const { outcome } of finished) outcomes[outcome] = (outcomes[outcome] ?? 0) + 1
+  const isMisreported = ({ id, outcome }: Call & { outcome: string }): boolean =>
+    outcome === (runs.has(id) ? 'unavailable' : '200')
+  return {
+    calls: finished.length,
+    faults: faults.count(),
+    outcomes,
+    falseAlarms: site.events.filter(
+      (event) => event.type === 'family_revoked' && !thieves.robbed(event.familyId),
+    ).length,
+    writesRunTwice: [...runs.values()].filter((count) => count > 1).length,
+    writesMisreported: finished.filter((call) => call.isWrite && isMisreported(call)).length,
+    ...thieves.tally(),
+  }
+}
