@@ -109,15 +109,6 @@ const PARTS: Record<string, () => Promise<void>> = {
       await Promise.all(logins.map((share) => Promise.all(share.map((login) => login.refresh())))),
     )
     await record('Refreshed, and all 8 used again')
-    for (const kind of ['spent', 'quota']) {
-      await redis.command(
-        'EVAL',
-        "for _, key in ipairs(redis.call('KEYS', ARGV[1])) do redis.call('DEL', key) end",
-        0,
-        `*}:${kind}:*`,
-      )
-    }
-    await record("The same, less its spent id and its user's quota windows")
     printTable("Redis's memory for a login, each of another user", rows)
   },
 

@@ -1,4 +1,4 @@
-import { randomUUID } from 'node:crypto'
+import { randomBytes, randomUUID } from 'node:crypto'
 import { memoryStore, redisStore } from 'express-spa-guard'
 import * as redis6 from 'redis'
 import * as redis5 from 'redis5'
@@ -8,6 +8,8 @@ import { connected, startCluster, startRedis, startSentinelOf } from '../support
 import { uniquePrefix } from '../support/stores'
 
 const HOUR = 3_600_000
+const newAttempt = () => randomBytes(8).toString('hex')
+const [A, B] = ['ffffffff0000000a', newAttempt()]
 const charge = (overrides) => ({
   name: 'user',
   subject: 'ada',
@@ -66,7 +68,7 @@ describe.each(SUBJECTS)('the store contract: %s', (_, createClient) => {
     start = true,
   } = {}) {
     const ref = { familyId: randomUUID(), user }
-    const common = () => ({ ...ref, attempt: randomUUID(), charges: [] })
+    const common = () => ({ ...ref, attempt: newAttempt(), charges: [] })
     const family = {
       use: (generation, lane, position, more) =>
         store.spendAccessToken(app, {
@@ -180,10 +182,10 @@ describe.each(SUBJECTS)('the store contract: %s', (_, createClient) => {
 
     it('knows a retransmission, across a refresh too', async () => {
       const family = await newFamily()
-      await family.use(1, 3, 0, { attempt: 'a' })
-      expect(verdict(await family.use(1, 3, 0, { attempt: 'a' }))).toBe('retransmitted')
+      await family.use(1, 3, 0, { attempt: A })
+      expect(verdict(await family.use(1, 3, 0, { attempt: A }))).toBe('retransmitted')
       await family.refresh(1)
-      expect(verdict(await family.use(1, 3, 0, { attempt: 'a' }))).toBe('retransmitted')
+      expect(verdict(await family.use(1, 3, 0, { attempt: A }))).toBe('retransmitted')
       expect(verdict(await family.use(1, 3, 1))).toBe('superseded')
       await family.refresh(2)
       expect(verdict(await family.use(1, 3, 0))).toBe('stale')
@@ -208,17 +210,17 @@ describe.each(SUBJECTS)('the store contract: %s', (_, createClient) => {
 
     it('answers the very same refresh again until its generation is used', async () => {
       const family = await newFamily()
-      const { beganAt } = await family.refresh(1, { attempt: 'a' })
+      const { beganAt } = await family.refresh(1, { attempt: A })
       await sleep(5)
-      expect(await family.refresh(1, { attempt: 'a' })).toMatchObject({ outcome: 'started', beganAt })
-      expect(verdict(await family.refresh(1, { attempt: 'a', request: 'another key' }))).toBe('retransmitted')
+      expect(await family.refresh(1, { attempt: A })).toMatchObject({ outcome: 'started', beganAt })
+      expect(verdict(await family.refresh(1, { attempt: A, request: 'another key' }))).toBe('retransmitted')
       await family.use(2, 0, 0)
-      expect(verdict(await family.refresh(1, { attempt: 'a' }))).toBe('retransmitted')
-      expect(verdict(await family.refresh(1, { attempt: 'b' }))).toBe('replayed')
+      expect(verdict(await family.refresh(1, { attempt: A }))).toBe('retransmitted')
+      expect(verdict(await family.refresh(1, { attempt: B }))).toBe('replayed')
     })
 
     it('spends a fragment token once, at either place', async () => {
-      const fragment = { kind: 'fragment', attempt: 'a' }
+      const fragment = { kind: 'fragment', attempt: A }
       const [exchanged, called] = [await newFamily({ start: false }), await newFamily({ start: false })]
       expect(verdict(await exchanged.refresh(0, fragment))).toBe('started')
       expect(verdict(await exchanged.refresh(0, fragment))).toBe('retransmitted')

@@ -134,15 +134,16 @@ it('P8: every key has a version and expires, unless it holds a permanent ban', a
     (await Promise.all(keys.map((key) => suite.client.pTTL(key)))).filter((ttl) => ttl === -1).length
   const kinds = new Set(keys.map((key) => /^spa-guard:v1:\{(?:shop|\*)\}:([a-z-]+)/.exec(key)[1]))
   expect([...kinds].sort()).toEqual([
+    'address',
+    'app',
     'apps',
     'bans',
     'consent',
-    'family',
+    'f',
     'pending',
     'proof',
-    'quota',
     'spent',
-    'user',
+    'u',
     'whole-since',
   ])
   expect(keys.join()).not.toContain('ada@example.com')

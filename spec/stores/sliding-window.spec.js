@@ -102,5 +102,5 @@ it('keeps a window in constant memory', async () => {
   const prefix = uniquePrefix()
   const store = redisStore({ client: redisOnOurClock(), prefix, timeoutMs: 30_000 })
   for (let call = 0; call < 500; call++, now += 7) await hit(store, { limit: 1_000_000, windowMs: 1000 }, 500)
-  expect(await redis.strLen(`${prefix}v1:{shop}:quota:user:1000:ada`)).toBeLessThan(300)
+  expect(await redis.hStrLen(`${prefix}v1:{shop}:u:ada`, 'user:1000')).toBe(4 + 21 * 10)
 })

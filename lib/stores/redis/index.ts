@@ -1,9 +1,10 @@
 import { LRUCache } from 'lru-cache'
 import { integer, matching, shape, withDefault } from '../../common/checks'
 import { randomText } from '../../common/crypto'
+import type { QuotaName } from '../../common/events'
 import { MINUTE, SECOND } from '../../common/time'
 import { warnOnce } from '../../common/warnings'
-import { type BanChanges, type BanRecord, type Charge, type Store, StoreError, windowKey } from '../store'
+import { type BanChanges, type BanRecord, type Charge, type Store, StoreError } from '../store'
 import { connection, type RedisClient } from './connection'
 import * as banScripts from './scripts/bans'
 import * as idScripts from './scripts/client-ids'
@@ -32,11 +33,33 @@ const checkOptions = shape({
   timeoutMs: withDefault(integer(10, MINUTE), SECOND),
 })
 
-const familyKey = (familyId: string): string => `family:${familyId}`
-const userKey = (user: string): string => `user:${user}`
+// Short, since there is one of each for every login.
+const familyKey = (familyId: string): string => `f:${familyId}`
+const userKey = (user: string): string => `u:${user}`
+const addressKey = (address: string): string => `address:${address}`
+const appKey = (): string => 'app'
+
+// A key costs Redis far more memory than a window does, so each subject has just one.
+const QUOTA_KEYS: Record<QuotaName, (subject: string) => string> = {
+  page: addressKey,
+  asset: addressKey,
+  request: addressKey,
+  'login-address': addressKey,
+  user: userKey,
+  refresh: userKey,
+  'login-user': userKey,
+  login: appKey,
+  client: appKey,
+}
 
 const withKeys = (key: DeclareKey, charges: Charge[]): object[] =>
-  charges.map((charge) => [key(`quota:${windowKey(charge)}`), charge.limit, charge.windowMs, charge.cost])
+  charges.map(({ name, subject, limit, windowMs, cost }) => [
+    key(QUOTA_KEYS[name](subject)),
+    `${name}:${windowMs}`,
+    limit,
+    windowMs,
+    cost,
+  ])
 
 function unlessFull<T>(result: T | false): T {
   if (result === false) throw new StoreError('The table of bans is full')
@@ -81,9 +104,6 @@ export function redisStore(options: RedisStoreOptions): Store {
     })
   }
 
-  const remove = (app: string, name: string): Promise<boolean> =>
-    of(app).run(recordScripts.deleteRecord, (key) => ({ record: key(name) }))
-
   return {
     countVisit: (app, charges) =>
       of(app).run(idScripts.countVisit, (key) => ({
@@ -110,7 +130,8 @@ export function redisStore(options: RedisStoreOptions): Store {
       return value === false ? undefined : value
     },
 
-    takeRecord: (app, kind, id) => remove(app, `${kind}:${id}`),
+    takeRecord: (app, kind, id) =>
+      of(app).run(recordScripts.deleteRecord, (key) => ({ record: key(`${kind}:${id}`) })),
 
     async openFamily(app, family) {
       const { idleMs, lifetimeMs } = family
@@ -161,7 +182,11 @@ export function redisStore(options: RedisStoreOptions): Store {
       const listed =
         app ?? (await shared.run<string>(recordScripts.listApps, (key) => ({ apps: key('apps') })))
       const apps = listed.split(' ').filter(Boolean).sort()
-      const hadLogins = await Promise.all(apps.map((each) => remove(each, userKey(user))))
+      const hadLogins = await Promise.all(
+        apps.map((each) =>
+          of(each).run<boolean>(familyScripts.revokeUser, (key) => ({ user: key(userKey(user)) })),
+        ),
+      )
       return apps.filter((_, index) => hadLogins[index])
     },
 

@@ -1,5 +1,5 @@
 // The twin of ../../memory/families.ts. A family is a hash; docs/deployment.md lists its fields.
-import { ATTEMPT_CHAIN_LENGTH, ATTEMPT_DIGITS } from '../../../protocol'
+import { ATTEMPT_CHAIN_LENGTH, ATTEMPT_DIGITS, MAX_LANES } from '../../../protocol'
 import { QUOTAS } from './quotas'
 import { script } from './script'
 
@@ -7,24 +7,26 @@ const KEEP = `
 local function keep(call, endsAt)
   local expiresAt = math.min(now + call.idleMs, endsAt)
   redis.call('PEXPIREAT', KEYS[call.family], expiresAt)
-  if redis.call('PEXPIRETIME', KEYS[call.user]) < expiresAt then
-    redis.call('PEXPIREAT', KEYS[call.user], expiresAt)
-  end
+  keepUntil(KEYS[call.user], expiresAt)
 end`
 
 const RULES = `
 local function refused(reason, cause) return { outcome = 'refused', reason = reason, cause = cause } end
 
-local function laneField(generation, lane) return string.format('%d.%d', generation, lane) end
+-- Lanes are most of a login's memory. Each is a numbered field that holds the position of its live token
+-- and, as two integers, the hex digits of the attempt that spent the one before.
+local LANE = '>I4I4I4'
+
+local function laneField(generation, lane) return string.format('%d', generation * ${MAX_LANES} + lane) end
 
 -- Returns the family and the lane that the call names, or nil and a refusal.
 local function find(call, lane)
   local key, field = KEYS[call.family], laneField(call.generation, lane)
-  local generation, oldest, user, ended, answer, laneState =
-    unpack(redis.call('HMGET', key, 'gen', 'oldest', 'user', 'ended', 'answer', field))
+  local generation, oldest, epoch, ended, answer, laneState =
+    unpack(redis.call('HMGET', key, 'gen', 'oldest', 'epoch', 'ended', 'answer', field))
   if not generation then return nil, refused('revoked', 'expiry') end
   if ended then return nil, refused('revoked', ended) end
-  if redis.call('GET', KEYS[call.user]) ~= user then return nil, refused('revoked', 'revocation') end
+  if redis.call('HGET', KEYS[call.user], 'epoch') ~= epoch then return nil, refused('revoked', 'revocation') end
   return {
     key = key, generation = tonumber(generation), oldest = tonumber(oldest), answer = answer,
     laneField = field, lane = laneState,
@@ -45,22 +47,23 @@ end
 -- Refuses an access token unless it is the live one of its lane, or ahead of the store.
 local function checkPlace(family, call, position)
   if call.generation < family.oldest then return refused('stale') end
-  local live, attempt = string.match(family.lane or '0 ', '^(%d+) (.*)$')
-  if position < tonumber(live) then
+  local live, high, low = struct.unpack(LANE, family.lane or struct.pack(LANE, 0, 0, 0))
+  if position < live then
+    local attempt = string.format('%08x%08x', high, low)
     return isResend(attempt, live - 1 - position, call.attempt) and refused('retransmitted') or raiseAlarm(family)
   end
   if call.generation < family.generation then return refused('superseded') end
 end
 
 local function advanceLane(family, position, attempt)
-  redis.call('HSET', family.key, family.laneField, string.format('%d %s', position + 1, attempt))
+  local high, low = tonumber(string.sub(attempt, 1, 8), 16), tonumber(string.sub(attempt, 9), 16)
+  redis.call('HSET', family.key, family.laneField, struct.pack(LANE, position + 1, high, low))
 end
 
 -- Moves on to a generation, and forgets the lanes of those before the oldest.
 local function moveTo(family, generation, oldest, attempt)
   for _, field in ipairs(redis.call('HKEYS', family.key)) do
-    local laneGeneration = tonumber(string.match(field, '^(%d+)%.'))
-    if laneGeneration and laneGeneration < oldest then redis.call('HDEL', family.key, field) end
+    if tonumber(field) and tonumber(field) < oldest * ${MAX_LANES} then redis.call('HDEL', family.key, field) end
   end
   redis.call('HSET', family.key, 'gen', generation, 'oldest', oldest, 'attempt', attempt)
 end`
@@ -68,10 +71,11 @@ end`
 export const openFamily = script({
   body: `${KEEP}
 local function decide(call)
-  local userEpoch = redis.call('SET', KEYS[call.user], call.newEpoch, 'NX', 'GET') or call.newEpoch
+  redis.call('HSETNX', KEYS[call.user], 'epoch', call.newEpoch)
+  local epoch = redis.call('HGET', KEYS[call.user], 'epoch')
   local endsAt = now + call.lifetimeMs
   if redis.call('EXISTS', KEYS[call.family]) == 0 then
-    redis.call('HSET', KEYS[call.family], 'user', userEpoch, 'ends', endsAt, 'gen', 0, 'oldest', 0)
+    redis.call('HSET', KEYS[call.family], 'epoch', epoch, 'ends', endsAt, 'gen', 0, 'oldest', 0)
   end
   keep(call, endsAt)
   return { now = now }
@@ -136,4 +140,11 @@ local function decide(call)
   local family = KEYS[call.family]
   return redis.call('EXISTS', family) == 1 and redis.call('HSETNX', family, 'ended', call.cause) == 1
 end`,
+})
+
+/** A family lives only while it has its user's epoch, so this ends them all, however many there are. */
+export const revokeUser = script({
+  flags: 'allow-oom',
+  body: `
+local function decide(call) return redis.call('HDEL', KEYS[call.user], 'epoch') == 1 end`,
 })

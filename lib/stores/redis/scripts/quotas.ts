@@ -1,7 +1,8 @@
 import { WINDOW_BUCKETS } from '../../store'
 
 /**
- * Defines `chargeAll(charges)`, the twin of ../../sliding-window.ts. A charge is [key, limit, windowMs, cost].
+ * Defines `chargeAll(charges)`, the twin of ../../sliding-window.ts. A charge is
+ * [key, field, limit, windowMs, cost]: all the windows of one user, address or app are fields of one hash.
  * A window is stored as its total, then each bucket's last hit and count, oldest first. All are fixed-width
  * integers, so a hit touches the two ends and never unpacks what lies between.
  */
@@ -11,18 +12,20 @@ local TOTAL, BUCKET, BUCKET_BYTES = '>I4', '>I6I4', 10
 -- Each window is read once and written once, however many calls of the batch charge it.
 local windows = {}
 
-local function windowAt(key, windowMs)
-  if windows[key] then return windows[key] end
+local function windowAt(key, field, windowMs)
+  windows[key] = windows[key] or {}
+  if windows[key][field] then return windows[key][field] end
 
-  local stored = redis.call('GET', KEYS[key]) or struct.pack(TOTAL, 0)
+  local stored = redis.call('HGET', KEYS[key], field) or struct.pack(TOTAL, 0)
   local used, oldest = struct.unpack(TOTAL, stored)
   while oldest <= #stored do
     local lastHit, count = struct.unpack(BUCKET, stored, oldest)
     if now <= lastHit + windowMs then break end
     used, oldest = used - count, oldest + BUCKET_BYTES
   end
-  windows[key] = { stored = stored, oldest = oldest, used = used, added = false, windowMs = windowMs }
-  return windows[key]
+  local window = { stored = stored, oldest = oldest, used = used, added = false, windowMs = windowMs }
+  windows[key][field] = window
+  return window
 end
 
 -- The time until so much has left the window, or its oldest bucket has.
@@ -38,8 +41,8 @@ end
 local function chargeAll(charges)
   local usages, fits = {}, true
   for i, charge in ipairs(charges) do
-    local key, limit, windowMs, cost = unpack(charge)
-    local window = windowAt(key, windowMs)
+    local key, field, limit, windowMs, cost = unpack(charge)
+    local window = windowAt(key, field, windowMs)
     local excess = window.used + cost - limit
     usages[i] = { used = window.used, exceeded = excess > 0, resetMs = timeToFree(window, excess) }
     fits = fits and excess <= 0
@@ -47,8 +50,8 @@ local function chargeAll(charges)
   if not fits then return { outcome = 'over-quota', usages = usages } end
 
   for i, charge in ipairs(charges) do
-    local key, _, _, cost = unpack(charge)
-    local window = windows[key]
+    local key, field, _, _, cost = unpack(charge)
+    local window = windows[key][field]
     window.used, window.added = window.used + cost, (window.added or 0) + cost
     usages[i].used = window.used
   end
@@ -57,7 +60,7 @@ end
 
 local function slot(time, windowMs) return math.floor(time * ${WINDOW_BUCKETS} / windowMs) end
 
-local function save(key, window)
+local function save(key, field, window)
   local kept, lastHit, count = #window.stored, now, window.added
   if window.oldest <= kept then
     local newestHit, newestCount = struct.unpack(BUCKET, window.stored, kept - BUCKET_BYTES + 1)
@@ -67,11 +70,14 @@ local function save(key, window)
   end
   local value = struct.pack(TOTAL, window.used) ..
     string.sub(window.stored, window.oldest, kept) .. struct.pack(BUCKET, lastHit, count)
-  redis.call('SET', KEYS[key], value, 'PXAT', string.format('%d', lastHit + window.windowMs + 1))
+  redis.call('HSET', KEYS[key], field, value)
+  keepUntil(KEYS[key], lastHit + window.windowMs + 1)
 end
 
 table.insert(finishers, function()
-  for key, window in pairs(windows) do
-    if window.added then save(key, window) end
+  for key, fields in pairs(windows) do
+    for field, window in pairs(fields) do
+      if window.added then save(key, field, window) end
+    end
   end
 end)`

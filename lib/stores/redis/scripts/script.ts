@@ -21,6 +21,11 @@ export function script({ flags, body }: Parts): Script {
 local clock = redis.call('TIME')
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
 local finishers = {}
+
+-- Never brings an expiry forward.
+local function keepUntil(key, expiresAt)
+  if redis.call('PEXPIRETIME', key) < expiresAt then redis.call('PEXPIREAT', key, expiresAt) end
+end
 ${body}
 -- The caller has answered 503 by now, so nothing may be spent or charged.
 if now > tonumber(ARGV[1]) then return cjson.encode({ now = now }) end
