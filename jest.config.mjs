@@ -1,5 +1,5 @@
 // These ship as ES modules alone, which jest cannot require.
-const ESM_ONLY = ['jose', 'oauth4webapi']
+const ESM_ONLY = ['jose', 'oauth4webapi', 'openid-client']
 
 export default {
   roots: ['<rootDir>/spec'],

@@ -54,7 +54,7 @@ export function authorizationServer(options: AuthorizationServerOptions): Reques
   async function serve(endpoint: Endpoint, req: Request, res: Response, lastSegment: string): Promise<void> {
     res.set({
       'Cache-Control': 'no-store',
-      'Referrer-Policy': 'no-referrer',
+      'Referrer-Policy': 'same-origin',
       'X-Content-Type-Options': 'nosniff',
     })
     if (endpoint.isFetched) {

@@ -98,7 +98,8 @@ export class BanMirror {
       const changes = await this.store.banChanges(cursor)
       if (changes.cursor.epoch !== cursor?.epoch) table = new BanTable()
       this.#clockOffset = changes.now - Date.now()
-      if (changes.now - this.#sweptAt > MINUTE) table.forgetBefore((this.#sweptAt = changes.now))
+      const needsRoom = table.byText.size + changes.records.length > MAX_BANS
+      if (needsRoom || changes.now - this.#sweptAt > MINUTE) table.forgetBefore((this.#sweptAt = changes.now))
       for (const record of changes.records) table.put(record)
       cursor = changes.cursor
       hasMore = changes.hasMore

@@ -1,9 +1,12 @@
 import type { QuotaName } from '../common/events'
-import { HOUR } from '../common/time'
+import { HOUR, SECOND } from '../common/time'
 import type { EndCause, RefusalReason } from '../protocol'
 
 /** How long a store must remember whatever bears on a one-time id. */
 export const MAX_CLIENT_ID_LIFETIME = HOUR
+
+/** An id dated further ahead than this was stamped by another clock, and may predate a loss of data. */
+export const CLIENT_ID_CLOCK_SLACK = SECOND
 
 /** A window is kept as this many buckets, so a hit may be remembered for a twentieth too long. */
 export const WINDOW_BUCKETS = 20

@@ -147,10 +147,13 @@ describe.each(SUBJECTS)('the store contract: %s', (_, createClient) => {
       expect(verdict(await store.spendClientId('shop', id))).toBe('admitted')
     })
 
-    it('refuses an id that has expired, or that is older than the records', async () => {
+    it('refuses an id that has expired, is older than the records, or is dated ahead', async () => {
       const id = await newId()
       expect(verdict(await store.spendClientId('shop', { ...id, expiresAt: id.issuedAt }))).toBe('expired')
       expect(verdict(await store.spendClientId('shop', { ...id, issuedAt: id.issuedAt - 30_000 }))).toBe(
+        'expired',
+      )
+      expect(verdict(await store.spendClientId('shop', { ...id, issuedAt: id.issuedAt + 30_000 }))).toBe(
         'expired',
       )
     })

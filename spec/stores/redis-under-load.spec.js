@@ -2,7 +2,7 @@ import { startServer } from '../support/deployment'
 import { honestLoad } from '../support/honest-load'
 import { until } from '../support/loopback'
 import { answerOf, claimsOf } from '../support/oauth'
-import { startRedis, startReplicaOf, startSentinelOf } from '../support/redis'
+import { startCluster, startRedis, startReplicaOf, startSentinelOf } from '../support/redis'
 
 const NO_HARM = { doubleSpends: 0, falseAlarms: 0, hung: 0, unexpected: [] }
 
@@ -89,6 +89,19 @@ describe('P7, under load', () => {
     const harm = await underLoad({ sentinelPort: sentinel.port }, async () => {
       await master.kill()
       await until(async () => (await replica.command('ROLE')).startsWith('master'))
+    })
+    expect(harm).toMatchObject(NO_HARM)
+  })
+
+  it('Cluster promotes a replica', async () => {
+    const nodes = await startCluster(1)
+    for (const replica of nodes.slice(3)) {
+      await until(async () => (await replica.command('INFO', 'replication')).includes('link_status:up'))
+    }
+    const harm = await underLoad({ clusterUrl: nodes[5].url }, async (load) => {
+      const keys = await Promise.all(nodes.map((node) => node.command('KEYS', '*{shop}*')))
+      await nodes[keys.findIndex(Boolean)].kill()
+      await load.sees('unavailable', 30)
     })
     expect(harm).toMatchObject(NO_HARM)
   })

@@ -1,7 +1,7 @@
 import { memoryStore, redisStore } from 'express-spa-guard'
 import fc from 'fast-check'
 import { clientOf, startRedis } from '../support/redis'
-import { uniquePrefix } from '../support/stores'
+import { redisOnOurClock, uniquePrefix } from '../support/stores'
 
 const SEED = 20_261
 let now, redis
@@ -14,22 +14,10 @@ beforeEach(() => {
   jest.spyOn(Date, 'now').mockImplementation(() => now)
 })
 
-/** Real Redis runs the real scripts, with our time in place of its own. */
-const redisOnOurClock = () => ({
-  isOpen: true,
-  on() {},
-  listenerCount: () => 1,
-  withTypeMapping() {},
-  async sendCommand([command, source, ...args]) {
-    if (command === 'EVALSHA') throw new Error('NOSCRIPT')
-    const time = `{ ${Math.floor(now / 1000)}, ${(now % 1000) * 1000} }`
-    return redis.sendCommand([command, source.replace("redis.call('TIME')", time), ...args])
-  },
-})
-
 const STORES = {
   memory: () => memoryStore(),
-  Redis: () => redisStore({ client: redisOnOurClock(), prefix: uniquePrefix(), timeoutMs: 30_000 }),
+  Redis: () =>
+    redisStore({ client: redisOnOurClock(redis, () => now), prefix: uniquePrefix(), timeoutMs: 30_000 }),
 }
 
 const hit = (store, quota, cost = 1) =>
@@ -100,7 +88,7 @@ it('gives the same figures on both stores', () =>
 
 it('keeps a window in constant memory', async () => {
   const prefix = uniquePrefix()
-  const store = redisStore({ client: redisOnOurClock(), prefix, timeoutMs: 30_000 })
+  const store = redisStore({ client: redisOnOurClock(redis, () => now), prefix, timeoutMs: 30_000 })
   for (let call = 0; call < 500; call++, now += 7) await hit(store, { limit: 1_000_000, windowMs: 1000 }, 500)
   expect(await redis.hStrLen(`${prefix}v1:{shop}:u:ada`, 'user:1000')).toBe(4 + 21 * 10)
 })

@@ -52,14 +52,21 @@ export async function startSentinelOf(master: RedisServer): Promise<RedisServer>
   return startServer(settings.map((line) => `sentinel ${line}`).join('\n'), '--sentinel')
 }
 
-export async function startCluster(): Promise<RedisServer[]> {
+/** Three masters, then their replicas. */
+export async function startCluster(replicasEach = 0): Promise<RedisServer[]> {
   const nodes: RedisServer[] = []
-  while (nodes.length < 3)
-    nodes.push(await startRedis(`cluster-enabled yes\ncluster-port ${await freePort()}`))
+  while (nodes.length < 3 * (1 + replicasEach))
+    nodes.push(
+      await startRedis(
+        `cluster-enabled yes\ncluster-node-timeout ${replicasEach ? 2000 : 15_000}\ncluster-port ${await freePort()}`,
+      ),
+    )
   await run('redis-cli', [
     '--cluster',
     'create',
     ...nodes.map(({ port }) => `127.0.0.1:${port}`),
+    '--cluster-replicas',
+    `${replicasEach}`,
     '--cluster-yes',
   ])
   for (const node of nodes)

@@ -16,3 +16,17 @@ export function onBothStores(title, defineTests) {
     defineTests(() => redisStore({ client, prefix: uniquePrefix() }))
   })
 }
+
+/** Real Redis runs the real scripts, with our time in place of its own. */
+export const redisOnOurClock = (redis, clock) => ({
+  isOpen: true,
+  on() {},
+  listenerCount: () => 1,
+  withTypeMapping() {},
+  async sendCommand([command, source, ...args]) {
+    if (command === 'EVALSHA') throw new Error('NOSCRIPT')
+    const now = clock()
+    const time = `{ ${Math.floor(now / 1000)}, ${(now % 1000) * 1000} }`
+    return redis.sendCommand([command, source.replace("redis.call('TIME')", time), ...args])
+  },
+})

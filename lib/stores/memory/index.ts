@@ -1,6 +1,6 @@
 import { integer, shape, withDefault } from '../../common/checks'
 import type { Bucket } from '../sliding-window'
-import type { Store } from '../store'
+import { CLIENT_ID_CLOCK_SLACK, type Store } from '../store'
 import { Bans } from './bans'
 import { ExpiringTable } from './expiring-table'
 import { Families } from './families'
@@ -49,7 +49,8 @@ export function memoryStore(options: MemoryStoreOptions = {}): Store {
       decide((now) => {
         const key = `${app} ${nonce}`
         if (spentIds.get(key)) return { outcome: 'spent' }
-        if (now >= expiresAt || issuedAt < wholeSince) return { outcome: 'expired' }
+        const isOnRecord = issuedAt >= wholeSince && issuedAt <= now + CLIENT_ID_CLOCK_SLACK
+        if (!isOnRecord || now >= expiresAt) return { outcome: 'expired' }
         spentIds.ensureRoom(key)
         const charged = chargeAll(quotas, app, charges, now)
         if (charged.outcome === 'admitted') spentIds.set(key, true, expiresAt)

@@ -1,4 +1,4 @@
-import { MAX_CLIENT_ID_LIFETIME } from '../../store'
+import { CLIENT_ID_CLOCK_SLACK, MAX_CLIENT_ID_LIFETIME } from '../../store'
 import { QUOTAS } from './quotas'
 import { INFO, script } from './script'
 
@@ -29,7 +29,8 @@ export const spendClientId = script({
   body: `${QUOTAS}${WHOLE_SINCE}
 local function decide(call)
   if redis.call('EXISTS', KEYS[call.spent]) == 1 then return { outcome = 'spent' } end
-  if call.issuedAt < wholeSince(call.wholeSince) or now >= call.expiresAt then return { outcome = 'expired' } end
+  local isOnRecord = call.issuedAt >= wholeSince(call.wholeSince) and call.issuedAt <= now + ${CLIENT_ID_CLOCK_SLACK}
+  if not isOnRecord or now >= call.expiresAt then return { outcome = 'expired' } end
 
   local charged = chargeAll(call.charges)
   if charged.outcome == 'admitted' then redis.call('SET', KEYS[call.spent], 1, 'PXAT', call.expiresAt) end

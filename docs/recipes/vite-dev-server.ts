@@ -1,0 +1,28 @@
+import { readFile } from 'node:fs/promises'
+import type { Server } from 'node:http'
+import path from 'node:path'
+import express, { type Router } from 'express'
+import { clientIdIssuer, renderPage, type Store } from 'express-spa-guard'
+import { createServer } from 'vite'
+
+/** Stands where `spaHost` does in production. `server` is the HTTP server, which hot reload shares. */
+export async function viteDevHost(
+  server: Server,
+  { root, ...ids }: { root: string; store: Store; secret: string; clientId: string },
+): Promise<Router> {
+  const vite = await createServer({
+    root,
+    appType: 'custom',
+    server: { middlewareMode: true, hmr: { server } },
+  })
+  const issueId = clientIdIssuer(ids)
+  const router = express.Router()
+
+  router.get(/\/client-id\.json$/, async (req, res) => res.json({ client_id: await issueId(req, res) }))
+  router.use(vite.middlewares)
+  router.get(/.*/, async (req, res) => {
+    const html = await vite.transformIndexHtml(req.url, await readFile(path.join(root, 'index.html'), 'utf8'))
+    res.send(renderPage(html, { clientId: await issueId(req, res) }))
+  })
+  return router
+}

@@ -1,0 +1,115 @@
+import { readdirSync, symlinkSync, writeFileSync } from 'node:fs'
+import path from 'node:path'
+import express from 'express'
+import { apiGuard, authorizationServer, memoryStore, spaHost } from 'express-spa-guard'
+import { launchChromium } from '../support/chromium'
+import { folderWith, freePort, listen } from '../support/loopback'
+import { SECRET } from '../support/oauth'
+import { PROJECT, run, startScript } from '../support/processes'
+
+const MAIN = `
+import { createClient } from 'express-spa-guard/browser'
+import { StrictMode, useEffect, useState } from 'react'
+import { createRoot } from 'react-dom/client'
+import { createApi } from '${PROJECT}/docs/recipes/axios'
+import { SignedIn } from '${PROJECT}/docs/recipes/react'
+import './style.css'
+
+const client = createClient({ issuer: location.origin, redirectUri: location.origin + import.meta.env.BASE_URL + 'callback' })
+const api = createApi(client, '/api')
+
+function Order() {
+  const [text, setText] = useState('')
+  useEffect(() => {
+    import('./item').then(({ item }) => api.post('/orders', { item })).then(({ data }) => setText(data))
+  }, [])
+  return <h1 onClick={client.logout}>{text}</h1>
+}
+
+createRoot(document.getElementById('app')).render(<StrictMode><SignedIn client={client}><Order /></SignedIn></StrictMode>)`
+
+const CONFIG = {
+  html: { cspNonce: '__CSP_NONCE__' },
+  resolve: { alias: { 'express-spa-guard/browser': `${PROJECT}/lib/browser/index.ts` } },
+  server: { fs: { strict: false } },
+  cacheDir: '.vite',
+}
+
+function viteProject() {
+  const root = folderWith({
+    'index.html':
+      '<!doctype html><head><link rel="icon" href="data:,"></head><div id="app"></div><script type="module" src="/main.tsx"></script>',
+    'main.tsx': MAIN,
+    'item.ts': "export const item = 'tea'",
+    'style.css': 'h1 { color: rgb(1, 2, 3) }',
+    'vite.config.mjs': `export default ${JSON.stringify(CONFIG)}`,
+  })
+  symlinkSync(path.join(PROJECT, 'node_modules'), path.join(root, 'node_modules'))
+  return root
+}
+
+async function orderTea(url) {
+  const page = await (await launchChromium()).newPage()
+  const problems = []
+  page.on('pageerror', (error) => problems.push(error.message))
+  page.on('console', (message) => message.type() === 'error' && problems.push(message.text()))
+  await page.goto(url)
+  await page.getByRole('button', { name: 'Sign in' }).click()
+  await page.getByText('ada ordered tea').waitFor()
+  return { page, problems }
+}
+
+const hasColour = (page, colour) =>
+  page.waitForFunction((colour) => getComputedStyle(document.querySelector('h1')).color === colour, colour)
+
+it("Vite's dev server, with React under StrictMode and axios, signs in once and hot-reloads", async () => {
+  const [root, port] = [viteProject(), await freePort()]
+  const server = startScript('spec/recipes/fixtures/vite-server.js', {}, root, `${port}`)
+  await server.printed(/listening/)
+  const { page, problems } = await orderTea(`http://127.0.0.1:${port}/deep/link`)
+  const requests = (name) => server.output().split(`request ${name}\n`).length - 1
+
+  writeFileSync(path.join(root, 'style.css'), 'h1 { color: rgb(4, 5, 6) }')
+  await hasColour(page, 'rgb(4, 5, 6)')
+  // StrictMode ran each effect twice.
+  expect(['/authorize', '/token', '/api/orders'].map(requests)).toEqual([1, 1, 2])
+
+  writeFileSync(path.join(root, 'item.ts'), "export const item = 'coffee'")
+  await page.getByText('ada ordered coffee').click()
+  await page.getByText('Signed out: logout').waitFor()
+  await page.getByRole('button', { name: 'Sign in' }).click()
+  await page.getByText('ada ordered coffee').waitFor()
+  expect([page.url(), problems]).toEqual([`http://127.0.0.1:${port}/deep/link`, []])
+})
+
+it('a Vite production build runs under a path and the default CSP, and its bundles stay cacheable', async () => {
+  const root = viteProject()
+  await run(process.execPath, ['node_modules/vite/bin/vite.js', 'build', root, '--base', '/shop/'], {
+    env: { NODE_ENV: 'production' },
+  })
+  const app = express()
+  const issuer = await listen(app)
+  const common = { store: memoryStore(), secret: SECRET }
+  const clients = [{ clientId: 'shop', redirectUris: [`${issuer}/shop/callback`], consent: false }]
+  app.use(
+    authorizationServer({ ...common, issuer, audience: 'api', clients, getUser: () => 'ada', login() {} }),
+  )
+  app.use('/api', apiGuard({ ...common, issuer, audience: 'api' }), express.json(), (req, res) =>
+    res.json(`ada ordered ${req.body.item}`),
+  )
+  app.use(
+    '/shop',
+    spaHost({ ...common, clientId: 'shop', root: path.join(root, 'dist'), assetMaxAgeMs: 60_000 }),
+  )
+
+  const { page, problems } = await orderTea(`${issuer}/shop/users/jane.doe`)
+  await hasColour(page, 'rgb(1, 2, 3)')
+  expect(problems).toEqual([])
+
+  const assets = readdirSync(path.join(root, 'dist/assets'))
+  expect(assets.length).toBeGreaterThanOrEqual(3)
+  for (const asset of assets) {
+    const { headers } = await fetch(`${issuer}/shop/assets/${asset}`, { method: 'HEAD' })
+    expect(headers.get('Cache-Control')).toBe('public, max-age=60')
+  }
+})
