@@ -12,6 +12,8 @@ async function underLoad(config, fault) {
   const load = honestLoad(servers)
   await load.sees('served', 150)
   await fault(load, servers)
+  // Each process finds its way back by itself.
+  for (const server of servers) if (!server.child.killed) await until(() => server.signIn(), 40_000)
   await load.sees('served', 150)
   await load.stop()
   const falseAlarms = servers.flatMap((server) => server.alarms()).length
@@ -79,26 +81,26 @@ describe('P7, under load', () => {
     expect(harm).toMatchObject({ ...NO_HARM, signedOut: 0 })
   })
 
-  it('Sentinel promotes a replica', async () => {
+  it.each([5, 6])('Sentinel promotes a replica, with node-redis %d', async (nodeRedis) => {
     const master = await startRedis()
     const replica = await startReplicaOf(master)
     const sentinel = await startSentinelOf(master)
     await until(async () =>
       /master-link-status\nok/.test(await sentinel.command('SENTINEL', 'REPLICAS', 'main')),
     )
-    const harm = await underLoad({ sentinelPort: sentinel.port }, async () => {
+    const harm = await underLoad({ nodeRedis, sentinelPort: sentinel.port }, async () => {
       await master.kill()
       await until(async () => (await replica.command('ROLE')).startsWith('master'))
     })
     expect(harm).toMatchObject(NO_HARM)
   })
 
-  it('Cluster promotes a replica', async () => {
+  it.each([5, 6])('Cluster promotes a replica, with node-redis %d', async (nodeRedis) => {
     const nodes = await startCluster(1)
     for (const replica of nodes.slice(3)) {
       await until(async () => (await replica.command('INFO', 'replication')).includes('link_status:up'))
     }
-    const harm = await underLoad({ clusterUrl: nodes[5].url }, async (load) => {
+    const harm = await underLoad({ nodeRedis, clusterUrl: nodes[5].url }, async (load) => {
       const keys = await Promise.all(nodes.map((node) => node.command('KEYS', '*{shop}*')))
       await nodes[keys.findIndex(Boolean)].kill()
       await load.sees('unavailable', 30)

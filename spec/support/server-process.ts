@@ -8,10 +8,12 @@ import {
   redisStore,
   spaHost,
 } from 'express-spa-guard'
-import { createClient, createCluster, createSentinel } from 'redis'
+import * as redis6 from 'redis'
+import * as redis5 from 'redis5'
 import { listen } from './loopback'
 
 interface Config {
+  nodeRedis?: 5 | 6
   url?: string
   sentinelPort?: number
   clusterUrl?: string
@@ -29,6 +31,8 @@ async function main(config: Config): Promise<void> {
   const trueNow = Date.now
   Date.now = () => trueNow() + clockSkewMs
 
+  const { createClient, createCluster, createSentinel } =
+    config.nodeRedis === 5 ? (redis5 as unknown as typeof redis6) : redis6
   // Default options and no error listener, as in a hurried deployment.
   const client = sentinelPort
     ? createSentinel({ name: 'main', sentinelRootNodes: [{ host: '127.0.0.1', port: sentinelPort }] })

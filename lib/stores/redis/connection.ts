@@ -11,6 +11,8 @@ export interface Connection {
   /** False when a command could only wait in the client's offline queue. */
   isReady(): boolean
   send(routingKey: string, command: string[]): Promise<unknown>
+  /** Called when the key's node is not answering. */
+  lookForNewMaster(key: string): void
 }
 
 interface NodeRedis {
@@ -35,6 +37,12 @@ function sender(client: NodeRedis): Connection['send'] {
   return (_, command) => client.sendCommand(command, COMMAND_OPTIONS)
 }
 
+/** A node-redis 5 cluster learns of a failover only from a MOVED reply, so we ask a random node for the key. */
+function lookForNewMaster(client: NodeRedis, key: string): void {
+  if (!('masters' in client)) return
+  client.sendCommand(undefined, false, ['EXISTS', key], COMMAND_OPTIONS).catch(() => undefined)
+}
+
 export const connection: Check<Connection> = (client, name) => {
   if (!isNodeRedis(client)) {
     fail(
@@ -54,5 +62,9 @@ export const connection: Check<Connection> = (client, name) => {
       )
     })
   }
-  return { isReady: () => client.isOpen && client.isReady !== false, send: sender(client) }
+  return {
+    isReady: () => client.isOpen && client.isReady !== false,
+    send: sender(client),
+    lookForNewMaster: (key) => lookForNewMaster(client, key),
+  }
 }

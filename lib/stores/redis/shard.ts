@@ -72,6 +72,7 @@ export class Shard {
         if (isSettled) return
         this.#stalledUntil = performance.now() + PROBE_INTERVAL_MS
         reject(new StoreError(`Redis did not answer within ${this.timeoutMs} ms`))
+        this.connection.lookForNewMaster(this.keyPrefix)
       }
       // If it was this process that stalled, the reply is waiting in the socket: read it first.
       const timer = setTimeout(() => setImmediate(giveUp), this.timeoutMs)
