@@ -1,5 +1,5 @@
 // Each acts on the real servers, and builds its sentence from what they answered.
-import { client, readNotes } from './client'
+import { client, readNotes, usesDpop } from './client'
 import { api, element, parent, sleep } from './page'
 import { tapped, untappedFetch } from './wiretap'
 
@@ -42,8 +42,9 @@ async function repeatUntil(
   throw new Error(`${MAX_CALLS} calls were too slow to reach the limit.`)
 }
 
-const SURVIVED =
-  'and your login lives on: a bound token is useless without the key that never leaves this page.'
+const SURVIVED = usesDpop
+  ? 'and your login lives on: a bound token is useless without the key that never leaves this page.'
+  : 'and then a refresh of yours happened to put them out, with no alarm.'
 
 export const EXPERIMENTS: Record<string, Experiment> = {
   async reuse() {

@@ -3,8 +3,7 @@ import { clientIdIssuer, dosGuard, type Store } from 'express-spa-guard'
 
 export function templatePages(ids: { store: Store; secret: string; clientId: string }): Router {
   const issueId = clientIdIssuer(ids)
-  // No origins: another site's page can neither get an id nor get its visitors banned.
-  const guard = dosGuard({ store: ids.store, origins: [] })
+  const guard = dosGuard({ store: ids.store })
   const router = express.Router()
 
   router.get('/client-id.json', guard, async (req, res) => res.json({ client_id: await issueId(req, res) }))

@@ -13,7 +13,7 @@ export async function viteDevHost(
   const vite = await createServer({
     root,
     appType: 'custom',
-    server: { middlewareMode: true, hmr: { server } },
+    server: { middlewareMode: true, ws: { server } },
   })
   const issueId = clientIdIssuer(ids)
   const router = express.Router()

@@ -70,7 +70,8 @@ export const range: Check<Range> = (value, name) => {
   const [, host = '', length] = (typeof value === 'string' && /^([^/%]+)(?:\/(\d{1,3}))?$/.exec(value)) || []
   if (isIP(host)) {
     const wrapped = ipaddr.parse(host)
-    const ip = unwrap(wrapped)
+    // A range wider than the wrapped IPv4 space is an IPv6 range like any other.
+    const ip = Number(length) < 96 ? wrapped : unwrap(wrapped)
     const prefix = length === undefined ? callerPrefix(ip) : Number(length) - widthOf(wrapped) + widthOf(ip)
     if (prefix >= 0 && prefix <= widthOf(ip)) return rangeOf(ip, prefix)
   }

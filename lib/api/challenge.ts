@@ -41,12 +41,8 @@ export const invalidToken = (reason: RefusalReason, cause?: EndCause): Refusal =
   cause,
 })
 
-export function unauthorized(
-  res: Response,
-  scheme: TokenType,
-  refusal: Refusal,
-  more?: Record<string, string>,
-): Refused {
-  setChallenge(res, scheme, refusal, more)
+export function unauthorized(res: Response, scheme: TokenType, refusal: Refusal): Refused {
+  // After a redirect that the browser followed unseen, the page cannot know which method arrived.
+  setChallenge(res, scheme, refusal, { method: res.req.method })
   return new Refused(refusal)
 }

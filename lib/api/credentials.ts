@@ -64,7 +64,6 @@ export async function proveKey(
   } catch (error) {
     if (!(error instanceof ProofRefused)) throw error
     const refusal = { status: 401, error: error.code, description: error.message, reason: 'invalid' as const }
-    // After a redirect that the browser followed unseen, the page cannot know which method arrived.
-    throw unauthorized(res, 'DPoP', refusal, { method: req.method })
+    throw unauthorized(res, 'DPoP', refusal)
   }
 }

@@ -11,7 +11,7 @@ import { randomText, sha256 } from './crypto'
 import { ClientError } from './errors'
 import type { Settings } from './options'
 import type { LoginRequest, PendingLogin, TabMemory } from './tab-memory'
-import { TIMEOUT_MS } from './token-endpoint'
+import { timeout } from './waiting'
 
 function pageId(): string | undefined {
   const meta = document.querySelector<HTMLMetaElement>(`meta[name="${CLIENT_ID_META}"]`)
@@ -20,7 +20,7 @@ function pageId(): string | undefined {
 
 async function freshId({ clientIdUrl }: Settings): Promise<string> {
   try {
-    const response = await fetch(clientIdUrl, { cache: 'no-store', signal: AbortSignal.timeout(TIMEOUT_MS) })
+    const response = await fetch(clientIdUrl, { cache: 'no-store', signal: timeout() })
     const { client_id, error } = (await response.json()) as { client_id?: string; error?: string }
     if (client_id) return client_id
     throw new ClientError('unavailable', error)
@@ -49,11 +49,9 @@ export async function leaveForLogin(
       : { response_type: 'code', code_challenge: await sha256(verifier), code_challenge_method: 'S256' }),
   })
 
-  // Only success marks the tab as signed in again, so a silent login that fails is not repeated.
   memory.update({
     pending: { ...request, clientId, state, verifier },
     spentId: ownId ?? memory.read().spentId,
-    signedInBy: undefined,
   })
   const url = `${endpointUrl(settings.issuer, AUTHORIZE_PATH)}?${query.toString()}`
   if (request.isSilent || request.isRetry) location.replace(url)
@@ -65,6 +63,10 @@ function showUrl(url: string): void {
   // Routers listen for this.
   dispatchEvent(new PopStateEvent('popstate', { state: history.state as unknown }))
 }
+
+/** A host may have added a slash, as it does to the path that an app is mounted at. */
+const isAt = (uri: string): boolean =>
+  ['', '/'].some((slash) => location.pathname === new URL(uri).pathname + slash)
 
 export interface Callback {
   pending: PendingLogin
@@ -78,7 +80,7 @@ export function takeCallback({ issuer, redirectUri }: Settings, memory: TabMemor
   const answer = [location.search, location.hash]
     .map((part) => new URLSearchParams(part.slice(1)))
     .find((each) => each.has('state') && ['code', 'access_token', 'error'].some((name) => each.has(name)))
-  if (!answer || location.pathname !== new URL(redirectUri).pathname) return undefined
+  if (!answer || !isAt(redirectUri)) return undefined
 
   const { pending } = memory.read()
   if (pending?.state !== answer.get('state')) {

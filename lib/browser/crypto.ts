@@ -17,9 +17,9 @@ export const sha256 = async (text: string): Promise<string> =>
  * Attempt ids, to be used from the last to the first. Each is the hash of the one used after it, so nobody
  * can foresee the next, yet a server that holds the latest can recognize a late copy of an earlier request.
  */
-export async function attemptChain(): Promise<string[]> {
+export async function attemptChain(length = ATTEMPT_CHAIN_LENGTH): Promise<string[]> {
   const chain: string[] = []
-  for (let link = randomText(); chain.length < ATTEMPT_CHAIN_LENGTH; chain.push(link)) {
+  for (let link = randomText(); chain.length < length; chain.push(link)) {
     const digest = new Uint8Array(await crypto.subtle.digest('SHA-1', utf8(link)), 0, ATTEMPT_DIGITS / 2)
     link = Array.from(digest, (byte) => byte.toString(16).padStart(2, '0')).join('')
   }

@@ -59,14 +59,14 @@ export async function exchange(session: Session, request: Request, lane: Lane): 
     const challenge = (name: string): string | undefined =>
       new RegExp(` ${name}="(.*?)"`).exec(header('WWW-Authenticate'))?.[1]
     const error = challenge('error')
-    const wasMoved = response.redirected && session.isApi(response.url)
-    if (wasMoved && error === INVALID_PROOF)
-      request = await retarget(request, response.url, challenge('method') ?? 'GET')
+    const method = challenge('method')
+    const wasMoved = response.redirected && method
+    if (wasMoved) request = await retarget(request, response.url, method)
 
     // A refused proof spends nothing. Keeping the token and the attempt makes the retry safe
     // even if another copy of this request did get in.
-    if (proofs < MAX_PROOFS && (error === USE_NONCE || (wasMoved && error === INVALID_PROOF)))
-      discard(response)
+    const needsNewProof = error === USE_NONCE || (wasMoved && error === INVALID_PROOF)
+    if (needsNewProof && proofs < MAX_PROOFS && session.isApi(request.url)) discard(response)
     else
       return {
         request,

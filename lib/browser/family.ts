@@ -15,7 +15,7 @@ interface Generation {
   free: Lane[]
   /** Free or in use. */
   alive: number
-  lowAt: number
+  size: number
   writesInFlight: number
   /** On this device's clock, so that how wrong that clock is does not matter. */
   refreshAt: number
@@ -46,7 +46,7 @@ async function openGeneration({
   const generation: Generation = {
     free: [],
     alive: tokens.length,
-    lowAt: tokens.length / 4,
+    size: tokens.length,
     writesInFlight: 0,
     // A little early, and never at once, which would be a loop.
     refreshAt: Date.now() + Math.max(expires_in * 900, 1000),
@@ -71,8 +71,10 @@ export async function openFamily(
 
   function needsRefresh(): boolean {
     if (Date.now() >= current.refreshAt || current.alive === 0) return true
+    const { alive, size, free } = current
+    const isShort = alive <= size / 4 || (alive < size && free.length === 0)
     // The server remembers one generation back. Overtaking a write twice would leave its outcome unknown.
-    return current.alive <= current.lowAt && !previous?.writesInFlight
+    return isShort && !previous?.writesInFlight
   }
 
   async function refresh(): Promise<void> {

@@ -1,15 +1,20 @@
 import { ClientError } from './errors'
-import { discard, type Exchange, exchange, type Session } from './exchange'
-import { methodAfter, retarget } from './redirects'
+import { discard, exchange, type Session } from './exchange'
+import { follow } from './redirects'
+import { backOff } from './waiting'
 
-const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS']
 const MAX_TRIES = 6
 const MAX_REDIRECTS = 20
 
-/** Sends a request until it is answered, but never again if it is a write that may have run. */
-async function deliver(session: Session, request: Request): Promise<Exchange> {
+const isSafe = ({ method }: Request): boolean => ['GET', 'HEAD', 'OPTIONS'].includes(method)
+
+/**
+ * Sends a request until it is answered, but never again if it is a write that may have run.
+ * If it is redirected, returns the request to send next.
+ */
+async function deliver(session: Session, request: Request): Promise<Response | Request> {
   const { family } = session
-  const isWrite = !SAFE_METHODS.includes(request.method)
+  const isWrite = !isSafe(request)
   let failure: unknown
 
   for (let tries = 0; tries < MAX_TRIES; tries++) {
@@ -22,36 +27,44 @@ async function deliver(session: Session, request: Request): Promise<Exchange> {
     if (reason && reason !== 'retransmitted') lane.generation.refreshAt = 0
     family.release(lane, isWrite, result?.successor)
 
-    // A token that is still invalid after a refresh is a server's misconfiguration: show its answer.
-    if (result && (!reason || (reason === 'invalid' && (isWrite || tries > 0)))) return result
-    if (result) discard(result.response)
-    request.signal.throwIfAborted()
-    const didNotRun = reason === 'expired' || reason === 'superseded'
-    if (isWrite && !didNotRun) throw new ClientError('outcome_unknown', reason, failure)
-    if (result?.response.redirected && session.isApi(result.response.url) && !isWrite) {
-      request = await retarget(request, result.response.url, request.method)
+    if (!result) {
+      request.signal.throwIfAborted()
+      // These ask for failures that look like the network's, and that no retry would mend.
+      if (!isWrite && (request.redirect === 'error' || request.integrity)) throw failure
+      if (isWrite) throw new ClientError('outcome_unknown', undefined, failure)
+      await backOff(tries)
+      continue
     }
+
+    const { request: arrived, response, redirect } = result
+    if (redirect) {
+      discard(response)
+      return follow(arrived, redirect, response)
+    }
+    // A token that is still invalid after a refresh is a server's misconfiguration: show its answer.
+    if (!reason || (reason === 'invalid' && (isWrite || tries > 0))) return response
+    discard(response)
+    if (!isSafe(arrived) && reason !== 'expired' && reason !== 'superseded') {
+      throw new ClientError('outcome_unknown', reason)
+    }
+    // The refusal speaks only for where the request arrived. Whatever redirected it there has run.
+    if (arrived !== request) return arrived
   }
   throw new ClientError('unavailable', undefined, failure)
 }
 
 export async function guardedFetch(session: Session, request: Request, redirects = 0): Promise<Response> {
-  const { request: sent, response, redirect } = await deliver(session, request)
-  if (!redirect) return response
-
-  discard(response)
-  const url = new URL(response.headers.get('Location') ?? '', response.url)
-  if (redirects === MAX_REDIRECTS || !/^https?:/.test(url.protocol))
+  const next = await deliver(session, request)
+  if (next instanceof Response) return next
+  if (redirects === MAX_REDIRECTS || !/^https?:/.test(next.url))
     throw new TypeError('Failed to follow a redirect')
-  const next = await retarget(sent, url.href, methodAfter(redirect, sent.method))
+
   try {
     const final = await (session.isApi(next.url) ? guardedFetch(session, next, redirects + 1) : fetch(next))
     return Object.defineProperty(final, 'redirected', { value: true })
   } catch (error) {
     // A handler has run by now, so the caller must not hear that the write is safe to repeat.
     const isRepeatable = error instanceof ClientError && error.code === 'unavailable'
-    throw isRepeatable && !SAFE_METHODS.includes(request.method)
-      ? new ClientError('outcome_unknown', undefined, error)
-      : error
+    throw isRepeatable && !isSafe(request) ? new ClientError('outcome_unknown', undefined, error) : error
   }
 }

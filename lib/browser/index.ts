@@ -7,7 +7,8 @@ import { openFamily } from './family'
 import { guardedFetch } from './guarded-fetch'
 import { checkOptions, type ClientOptions, type GrantType } from './options'
 import { type LoginRequest, tabMemory } from './tab-memory'
-import { TIMEOUT_MS, tokenEndpoint } from './token-endpoint'
+import { tokenEndpoint } from './token-endpoint'
+import { timeout } from './waiting'
 
 export { ClientError }
 export type { ClientErrorCode, ClientOptions, EndCause }
@@ -35,6 +36,9 @@ export interface Client {
   subscribe: (listener: (state: SignInState) => void) => () => void
 }
 
+// More than one, for someone who reloads impatiently. Few, in case the answer never reaches us.
+const MAX_SILENT_TRIES = 3
+
 /** Make one for the page, outside any component. */
 export function createClient(options: ClientOptions): Client {
   const settings = checkOptions(options)
@@ -47,25 +51,31 @@ export function createClient(options: ClientOptions): Client {
   let leaving: Promise<void> | undefined
 
   function setState(next: SignInState, signedInBy?: GrantType): void {
-    memory.update({ signedInBy })
+    memory.update({ signedInBy, silentTries: 0 })
     state = next
     // Each in a task of its own, so that a listener that throws disturbs nothing.
     for (const listener of listeners) queueMicrotask(() => listener(next))
   }
 
-  /** Settles only if the person comes Back, so that no code runs on as though signed in. */
+  /** Settles only if the person stops the navigation or comes Back, so that no code runs on as though signed in. */
   async function leave(request: LoginRequest): Promise<void> {
     await (leaving ??= leaveForLogin(settings, memory, request).finally(() => (leaving = undefined)))
-    await new Promise<void>((resolve) =>
-      addEventListener('pageshow', ({ persisted }) => persisted && resolve()),
-    )
+    await new Promise((resolve) => {
+      addEventListener('pageshow', (event) => event.persisted && resolve(event))
+      const { navigation } = globalThis as { navigation?: EventTarget }
+      navigation?.addEventListener('navigateerror', resolve)
+    })
   }
 
   async function finishLogin({ pending, error, grant }: Callback): Promise<void> {
+    if (pending.isSilent && !memory.read().signedInBy)
+      return setState({ isSignedIn: false, reason: 'logout' })
     if (error === 'unauthorized_client' && !pending.isRetry) return leave({ ...pending, isRetry: true })
     if (error && pending.isSilent) return setState({ isSignedIn: false, reason: 'expiry' })
     if (error) throw new ClientError('login_failed', error)
 
+    // If the page is reloaded or the network fails now, a silent login can pick up from here.
+    memory.update({ signedInBy: pending.grant })
     const { clientId } = pending
     const transport = settings.dpop ? await dpopTransport() : plainTransport
     const requestTokens = tokenEndpoint(settings, clientId, transport)
@@ -87,8 +97,11 @@ export function createClient(options: ClientOptions): Client {
   async function start(): Promise<void> {
     const callback = takeCallback(settings, memory)
     if (callback) return finishLogin(callback)
-    const grant = memory.read().signedInBy
-    if (grant) await leave({ grant, returnTo: location.href, isSilent: true })
+    const { signedInBy: grant, silentTries = 0 } = memory.read()
+    if (!grant) return
+    if (silentTries >= MAX_SILENT_TRIES) return setState({ isSignedIn: false, reason: 'expiry' })
+    memory.update({ silentTries: silentTries + 1 })
+    await leave({ grant, returnTo: location.href, isSilent: true })
   }
 
   async function revoke(): Promise<void> {
@@ -97,7 +110,7 @@ export function createClient(options: ClientOptions): Client {
       method: 'POST',
       body: new URLSearchParams({ token: session.family.refreshToken(), client_id: session.clientId }),
       keepalive: true,
-      signal: AbortSignal.timeout(TIMEOUT_MS),
+      signal: timeout(),
     }).catch(() => undefined)
     if (!response?.ok) throw new ClientError('unavailable')
   }
@@ -117,7 +130,11 @@ export function createClient(options: ClientOptions): Client {
       return state
     },
 
-    init: () => (starting ??= start()),
+    init: () =>
+      (starting ??= start().catch((error: unknown) => {
+        if (error instanceof ClientError && error.code === 'unavailable') starting = undefined
+        throw error
+      })),
 
     async login({ returnTo = location.href, grant = settings.grant } = {}) {
       const { origin, href } = new URL(returnTo, location.href)
@@ -135,8 +152,9 @@ export function createClient(options: ClientOptions): Client {
     },
 
     async logout() {
-      if (!session) await started()
+      // First, so that a silent login which is under way comes to nothing.
       memory.update({ signedInBy: undefined })
+      if (!session) await started()
       session?.family.end('logout')
       await revoke()
     },

@@ -57,6 +57,7 @@ export function checkOptions(options: ClientOptions): Settings {
   check(typeof scope === 'string', 'scope', 'must be a string')
   check(['code', 'implicit'].includes(grant), 'grant', 'must be code or implicit')
   check(Number.isInteger(lanes) && lanes > 0 && lanes <= MAX_LANES, 'lanes', `must be from 1 to ${MAX_LANES}`)
+  const isAppRoot = location.href.startsWith(`${redirectUri}/`)
   return {
     issuer,
     redirectUri,
@@ -65,6 +66,6 @@ export function checkOptions(options: ClientOptions): Settings {
     grant,
     lanes,
     dpop,
-    clientIdUrl: new URL(clientIdUrl, callback).href,
+    clientIdUrl: new URL(clientIdUrl, isAppRoot ? `${redirectUri}/` : callback).href,
   }
 }

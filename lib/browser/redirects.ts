@@ -22,7 +22,12 @@ export async function retarget(request: Request, url: string, method: string): P
   })
 }
 
-export function methodAfter(status: number, method: string): string {
+export function follow(request: Request, status: number, response: Response): Promise<Request> {
+  const { method } = request
   const becomesGet = status === 303 ? method !== 'HEAD' : status < 303 && method === 'POST'
-  return becomesGet ? 'GET' : method
+  return retarget(
+    request,
+    new URL(response.headers.get('Location') ?? '', response.url).href,
+    becomesGet ? 'GET' : method,
+  )
 }

@@ -20,6 +20,8 @@ interface Remembered {
   pending?: PendingLogin
   /** The grant that the last page was signed in with, if it was. */
   signedInBy?: GrantType
+  /** Since the last login that settled, one way or the other. */
+  silentTries?: number
   spentId?: string
 }
 

@@ -3,6 +3,7 @@ import { attemptChain } from './crypto'
 import type { Transport } from './dpop'
 import { ClientError } from './errors'
 import type { Settings } from './options'
+import { backOff, sleep, timeout } from './waiting'
 
 export interface GrantRefusal {
   error: string
@@ -14,17 +15,15 @@ export interface GrantRefusal {
 export type RequestTokens = (grant: Record<string, string>) => Promise<TokenResponse | GrantRefusal>
 
 const MAX_TRIES = 5
-const RETRY_DELAY_MS = 100
-export const TIMEOUT_MS = 10_000
-
-const sleep = (ms: number): Promise<void> => new Promise((resolve) => setTimeout(resolve, ms))
+// A late copy of a chain's last request looks like theft, so one chain should outlast a login.
+const CHAIN_LENGTH = 1024
 
 /** The token endpoint as one login sees it. */
 export function tokenEndpoint(settings: Settings, clientId: string, transport: Transport): RequestTokens {
   let attempts: string[] = []
 
   return async (grant) => {
-    if (attempts.length === 0) attempts = await attemptChain()
+    if (attempts.length === 0) attempts = await attemptChain(CHAIN_LENGTH)
     // The attempt changes only with the grant, so that the server knows a retry from a replay.
     const attempt = attempts.at(-1) ?? ''
     let failure: unknown
@@ -35,7 +34,7 @@ export function tokenEndpoint(settings: Settings, clientId: string, transport: T
           method: 'POST',
           headers: { [ATTEMPT_HEADER]: attempt },
           body: new URLSearchParams({ ...grant, client_id: clientId, lanes: String(settings.lanes) }),
-          signal: AbortSignal.timeout(TIMEOUT_MS),
+          signal: timeout(),
         })
         const response = await transport(request, attempt)
         if (response.status === 429) {
@@ -52,7 +51,7 @@ export function tokenEndpoint(settings: Settings, clientId: string, transport: T
       } catch (error) {
         failure = error
       }
-      if (++tries < MAX_TRIES) await sleep(RETRY_DELAY_MS * (tries - 1) ** 2)
+      if (++tries < MAX_TRIES) await backOff((tries - 1) ** 2)
     }
     throw new ClientError('unavailable', (failure as Partial<GrantRefusal> | undefined)?.error, failure)
   }

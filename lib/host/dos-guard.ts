@@ -1,5 +1,5 @@
 import type { Request, RequestHandler } from 'express'
-import { corsHeaders, exposeOurHeaders } from '../http/cors'
+import { corsHeaders, exposeOurHeaders, isPreflight } from '../http/cors'
 import { FloodControl } from './flood-control'
 import { FOREIGN_LOAD, isForeignLoad } from './foreign-loads'
 import { checkDosGuardOptions, type DosGuardOptions } from './options'
@@ -10,18 +10,18 @@ export function dosGuard(options: DosGuardOptions): RequestHandler {
   const { origins } = settings
   const floods = new FloodControl(settings.name, settings)
   const admit = floods.limiter('request', settings.limit)
-
-  const isWelcomeFetch = ({ headers }: Request): boolean =>
-    headers['sec-fetch-mode'] === 'cors' && (origins?.includes(headers.origin ?? '') ?? true)
+  const setCorsHeaders = corsHeaders(origins)
+  const isWelcome = (req: Request): boolean => origins.includes(req.headers.origin ?? '')
 
   const guard = floods.behindGate(async (req, res, next, caller) => {
-    if (isForeignLoad(req) && !isWelcomeFetch(req)) return floods.refuse(req, res, FOREIGN_LOAD)
+    if (isForeignLoad(req) && !isWelcome(req)) return floods.refuse(req, res, FOREIGN_LOAD)
     if (await admit(req, res, caller)) next()
   })
-  if (!origins?.length) return guard
 
-  const setCorsHeaders = corsHeaders(origins)
   return function dosGuard(req, res, next) {
+    if (!isWelcome(req)) return guard(req, res, next)
+    // A refused preflight is a network error to the page, which could then not read why.
+    if (isPreflight(req)) return next()
     setCorsHeaders(req, res)
     exposeOurHeaders(res)
     return guard(req, res, next)

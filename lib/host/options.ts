@@ -7,7 +7,6 @@ import {
   isRecord,
   listOf,
   matching,
-  optional,
   shape,
   text,
   withDefault,
@@ -54,7 +53,7 @@ interface IdOptions {
 export interface DosGuardOptions extends FloodOptions {
   /** Guards with the same name and window share their counts. Default: `dos-guard`. */
   name?: string
-  /** The other origins whose pages may fetch from here. Default: any. */
+  /** The other origins whose pages may fetch from here. Default: none. */
   origins?: readonly string[]
 }
 
@@ -110,7 +109,7 @@ const idOptions = {
 export const checkDosGuardOptions = shape({
   ...floodOptions,
   name: withDefault(parentClientId, 'dos-guard'),
-  origins: optional(listOf(origin)),
+  origins: withDefault(listOf(origin), []),
 })
 
 export const checkIssuerOptions = shape({

@@ -16,8 +16,6 @@ const DESCRIPTIONS: Record<QuotaName, string> = {
   client: 'This app has used up its quota.',
 }
 
-const waitSeconds = (usage: Usage): number => wholeSeconds(usage.resetMs)
-
 export function overQuota(quota: QuotaName, retryAfterSeconds: number): Refusal {
   return { status: 429, error: 'quota_exceeded', description: DESCRIPTIONS[quota], retryAfterSeconds, quota }
 }
@@ -30,8 +28,8 @@ export function quotaRefusal(
   let worst: { quota: QuotaName; seconds: number } | undefined
   for (const [index, { name }] of charges.entries()) {
     const usage = usages[index]
-    if (usage?.exceeded && waitSeconds(usage) > (worst?.seconds ?? 0)) {
-      worst = { quota: name, seconds: waitSeconds(usage) }
+    if (usage?.exceeded && wholeSeconds(usage.resetMs) > (worst?.seconds ?? 0)) {
+      worst = { quota: name, seconds: wholeSeconds(usage.resetMs) }
     }
   }
   if (!worst) throw new Error('No quota was exceeded')
@@ -45,8 +43,10 @@ export function setQuotaHeaders(res: Response, charges: readonly Charge[], usage
   for (const [index, { name, subject, limit, windowMs }] of charges.entries()) {
     const usage = usages[index]
     if (!usage) continue
-    states.push(`"${name}"; r=${Math.max(0, limit - usage.used)}; t=${waitSeconds(usage)}`)
-    policies.push(`"${name}"; q=${limit}; w=${wholeSeconds(windowMs)}; pk=:${btoa(subject.slice(0, 12))}:`)
+    states.push(`"${name}"; r=${Math.max(0, limit - usage.used)}; t=${wholeSeconds(usage.resetMs)}`)
+    // The address that an id was rendered for is not for whoever presents the id to learn.
+    const partition = name === 'login-address' ? name : subject.slice(0, 12)
+    policies.push(`"${name}"; q=${limit}; w=${wholeSeconds(windowMs)}; pk=:${btoa(partition)}:`)
   }
   // Appended, since a limiter in front of us may have written its own.
   res.appendHeader('RateLimit', states.join(', '))

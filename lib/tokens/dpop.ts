@@ -21,6 +21,7 @@ export const PROOF_LEEWAY_MS = MINUTE
 
 const MAX_PROOF_LENGTH = 4096
 const MAX_JTI_LENGTH = 256
+const DOT_SEGMENT = /\/(\.|%2e){1,2}(\/|$)|\\/i
 
 export class ProofRefused extends Error {
   constructor(
@@ -69,7 +70,9 @@ function comparable(url: unknown): string | undefined {
 }
 
 function checkTarget({ htm, htu, ath }: Record<string, unknown>, method: string, expected: Expected): void {
-  const isSameUrl = htu === expected.url || (comparable(htu) ?? null) === comparable(expected.url)
+  // Express routes /files/../orders to /files, so a proof for /orders must not pass there.
+  const routedUrl = DOT_SEGMENT.test(expected.url) ? undefined : comparable(expected.url)
+  const isSameUrl = routedUrl !== undefined && comparable(htu) === routedUrl
   if (htm !== method || !isSameUrl) throw new ProofRefused('The proof is for another method or URL.')
   if (expected.accessToken !== undefined && ath !== sha256(expected.accessToken)) {
     throw new ProofRefused('The proof is for another access token.')

@@ -1,3 +1,4 @@
+import { get } from 'node:http'
 import express5 from 'express'
 import express4 from 'express4'
 import jwt from 'jsonwebtoken'
@@ -169,6 +170,15 @@ describe('a proof', () => {
       (await suite.callBound((await suite.boundLogin({}, signer)).access_token, {}, signer)).status,
     ).toBe(200)
   })
+
+  it.each(['/files/../orders', '/files/%2E%2e/orders', '/files\\..\\orders'])(
+    'for /orders does not open %s',
+    async (path) => {
+      const headers = { Authorization: `DPoP ${token}`, DPoP: await suite.apiProof(token) }
+      const response = await new Promise((resolve) => get(suite.api, { path, headers }, resolve))
+      expect(response.resume().statusCode).toBe(401)
+    },
+  )
 
   it('may spell its URL another way', async () => {
     expect(

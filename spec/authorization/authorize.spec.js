@@ -70,6 +70,19 @@ onBothStores('one-time ids', (newStore) => {
     })
   })
 
+  it('P6: the smallest quotas keep a reserve too', async () => {
+    const suite = await start({ client: { quota: { limit: 2 } } })
+    const anonymous = await times(3, (index) => attempt(suite, { user: null, from: `198.51.100.${index}` }))
+    expect([statuses(anonymous), outcomeOf(await attempt(suite, {}))]).toEqual([{ 200: 1, 429: 2 }, 'code'])
+  })
+
+  it("tells nothing of an id's address to whoever presents it", async () => {
+    const suite = await start()
+    const policyFor = async (from) =>
+      (await suite.authorize(await suite.newId(from), { user: null })).headers['ratelimit-policy']
+    expect(await policyFor('203.0.113.9')).toBe(await policyFor('198.51.100.7'))
+  })
+
   it.each(['host', 'auth'])(
     "an address on the %s's allow list has no share, but cannot touch the reserve",
     async (role) => {

@@ -96,6 +96,7 @@ it('honours redirect modes, and stops a redirect loop', async () => {
   await start()
   site.routes.get('/loop', (req, res) => res.redirect('/api/loop'))
   expect(await call(page, '/loop', { redirect: 'manual' })).toBe(0)
+  expect(await call(page, '/loop', { redirect: 'error' })).toBe('Failed to fetch')
   expect(await call(page, '/loop')).toBe('Failed to follow a redirect')
   await expectWorking(site, page)
 })
@@ -123,18 +124,28 @@ it('does not overtake a slow write twice for the sake of spare lanes', async () 
   expect([await write, site.writes]).toEqual([200, ['once']])
 })
 
-it('carries on past the end of its attempt chains', async () => {
+it('carries on past the end of a lane, and knows a late copy of any refresh', async () => {
   await start({ client: { lanes: 1 } })
-  const failures = await page.evaluate(async () => {
-    let failed = 0
-    for (let count = 0; count < 140; count++) {
-      const now = Date.now
-      if (count >= 70) Date.now = () => now() + 280_000
-      failed += !(await client.fetch(`${api}/read`)).ok
-    }
-    return failed
-  })
-  expect([failures, site.alarms()]).toEqual([0, []])
+  for (let count = 0; count < 70; count++) expect(await call(page)).toBe(200)
+
+  const copies = []
+  site.proxies.auth.rule = (passage) => (copies.push(passage.forward), pass(passage))
+  for (let count = 0; count < 70; count++) {
+    await skipPageAhead(page, 280_000)
+    expect(await call(page)).toBe(200)
+  }
+  for (const copy of copies.slice(-20)) await copy()
+  await expectWorking(site, page)
+})
+
+it('does not queue behind slow calls for want of lanes that it lost', async () => {
+  await start({ client: { lanes: 2 } })
+  const arrived = latch()
+  site.routes.get('/poll', () => arrived.open())
+  await page.evaluate(() => void client.fetch(`${api}/poll`).catch(() => {}))
+  await arrived.opened
+  intercept(site.proxies.api, '/read', loseAnswer)
+  await expectWorking(site, page)
 })
 
 it('waits out a 429 on a refresh', async () => {

@@ -1,5 +1,6 @@
-import { expectWorking, intercept, loseAnswer, useChromium } from '../support/browser-tests'
+import { call, expectWorking, intercept, latch, loseAnswer, useChromium } from '../support/browser-tests'
 import { pass } from '../support/faulty-proxy'
+import { sleep } from '../support/loopback'
 import { tally } from '../support/oauth'
 
 const startSite = useChromium()
@@ -110,6 +111,63 @@ it('signs in after Back from the login page', async () => {
   await page.evaluate(() => void client.login())
   await signedIn(page)
   await expectWorking(site, page)
+})
+
+describe('a silent login that is interrupted', () => {
+  let site, page
+  beforeEach(async () => {
+    site = await startSite({ crossOrigin: true })
+    page = await site.signIn(site.context)
+  })
+
+  /** Runs `script` in the next page only, once that has begun to leave. */
+  const whileLeaving = (script) =>
+    site.context.addInitScript(`if (!sessionStorage.once) {
+      sessionStorage.once = 1
+      navigation.addEventListener('navigate', () => setTimeout(() => ${script}))
+    }`)
+
+  it('survives a second reload', async () => {
+    const exchanging = latch()
+    intercept(site.proxies.auth, '/token', exchanging.open)
+    await page.reload({ waitUntil: 'commit' })
+    await exchanging.opened
+    await page.reload({ waitUntil: 'commit' })
+    await signedIn(page)
+    await expectWorking(site, page)
+  })
+
+  it('can be tried again after the network failed', async () => {
+    site.proxies.auth.rule = (passage) => (passage.req.url === '/token' ? passage.drop() : pass(passage))
+    await page.reload({ waitUntil: 'commit' })
+    expect(await initError(page)).toMatchObject({ code: 'unavailable' })
+    site.proxies.auth.rule = undefined
+    await page.evaluate(() => void client.init())
+    await signedIn(page)
+  })
+
+  it('lets init() settle when the person stops it', async () => {
+    intercept(site.proxies.auth, '/authorize', () => {})
+    await whileLeaving('stop()')
+    await page.reload({ waitUntil: 'commit' })
+    await page.waitForFunction(() => window.isReady)
+    expect(await call(page)).toBe('signed_out')
+  })
+
+  it('comes to nothing after logout()', async () => {
+    intercept(site.proxies.auth, '/authorize', async (passage) => (await sleep(500), pass(passage)))
+    await whileLeaving('client.logout()')
+    await page.reload({ waitUntil: 'commit' })
+    await page.waitForFunction(() => window.isReady)
+    expect(await page.evaluate(() => client.state)).toEqual({ isSignedIn: false, reason: 'logout' })
+  })
+
+  it('is given up when its answers keep going astray', async () => {
+    const paths = watchAuth(site, () => site.origin)
+    await page.reload({ waitUntil: 'commit' })
+    await page.waitForFunction(() => window.client?.state.reason === 'expiry')
+    expect(paths).toEqual(Array(3).fill('/authorize'))
+  })
 })
 
 it('tries one fresh id and no more', async () => {

@@ -326,6 +326,14 @@ describe.each(ARRANGEMENTS)('P4 in Chromium, %s', (_, crossOrigin, dpop) => {
     await expectWorking(site, page)
   })
 
+  it.each([303, 307])('runs an unguarded write once when its %d leads to a refusal', async (status) => {
+    const unguarded = jest.fn((req, res) => res.redirect(status, '/api/write'))
+    await start({ before: (app) => app.use('/api/old', cors(), unguarded) })
+    intercept(site.proxies.api, '/write', async (passage) => (await forceRefresh(), pass(passage)))
+    expect([await post(page, '/old'), site.writes.length, unguarded.mock.calls.length]).toEqual([200, 1, 1])
+    await expectWorking(site, page)
+  })
+
   it.each([
     ['origins', {}],
     ["the app's cors()", { origins: undefined }],

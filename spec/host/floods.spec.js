@@ -232,22 +232,30 @@ describe('dosGuard alone', () => {
   async function start(options) {
     const guard = dosGuard({ store: memoryStore(), limit: { limit: 1 }, ban: { after: 1 }, ...options })
     const origin = await listen(express().use(guard, (req, res) => res.end()))
-    return (headers = {}) => request(origin).post('/').set(headers)
+    return (headers = {}, method = 'post') => request(origin)[method]('/').set(headers)
   }
+  const SHOP = 'https://shop.example'
   const fetchFrom = (Origin) => ({ Origin, 'Sec-Fetch-Site': 'cross-site', 'Sec-Fetch-Mode': 'cors' })
 
   it('limits and bans calls to an API', async () => {
     const call = await start()
-    for (const status of [200, 429, 403]) await call(fetchFrom('https://any.example')).expect(status)
+    for (const status of [200, 429, 403]) await call().expect(status)
   })
 
-  it('counts nothing from origins that are not listed, and lets those that are read its refusals', async () => {
-    const call = await start({ origins: ['https://shop.example'] })
+  it.each([undefined, [SHOP]])('counts nothing from a foreign page, with origins %j', async (origins) => {
+    const call = await start({ origins })
     await times(5, () => call(fetchFrom('https://evil.example')).expect(403))
-    await call(fetchFrom('https://shop.example')).expect(200)
-    await call(fetchFrom('https://shop.example'))
-      .expect(429)
-      .expect('Access-Control-Allow-Origin', 'https://shop.example')
-      .expect('Access-Control-Expose-Headers', /Retry-After/)
+    await call().expect(200)
+  })
+
+  it('lets a listed origin read its refusals, and never counts or refuses its preflights', async () => {
+    const call = await start({ origins: [SHOP] })
+    for (const status of [200, 429, 403, 403]) {
+      await call({ ...fetchFrom(SHOP), 'Access-Control-Request-Method': 'POST' }, 'options').expect(200)
+      await call(fetchFrom(SHOP))
+        .expect(status)
+        .expect('Access-Control-Allow-Origin', SHOP)
+        .expect('Access-Control-Expose-Headers', /Retry-After/)
+    }
   })
 })

@@ -246,6 +246,7 @@ describe.each(SUBJECTS)('the store contract: %s', (_, createClient) => {
       expect(verdict(await family.use(1, 0, 5))).toBe('admitted')
       expect(verdict(await family.use(2, 0, 3))).toBe('admitted')
       expect(verdict(await family.use(1, 1, 0))).toBe('stale')
+      expect(verdict(await family.refresh(1))).toBe('stale')
       expect(verdict(await family.refresh(3))).toBe('started')
       expect(verdict(await family.use(3, 0, 0))).toBe('stale')
       expect(verdict(await family.use(4, 0, 0))).toBe('admitted')

@@ -55,7 +55,7 @@ export async function faultyProxy(upstream: string): Promise<FaultyProxy> {
         return { status: answer.statusCode ?? 502, headers: answer.headers, body: await buffer(answer) }
       },
       reply: (answer) => void res.writeHead(answer.status, answer.headers).end(answer.body),
-      drop: (how) => void (how === 'reset' ? req.socket.resetAndDestroy() : req.socket.destroy()),
+      drop: (how) => (how === 'reset' ? req.socket.resetAndDestroy() : req.socket.destroy()),
     })
   }
 

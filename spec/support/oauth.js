@@ -90,9 +90,9 @@ export function oauthClient(origins) {
       client.post('/token', { grant_type: 'refresh_token', client_id: id, refresh_token, ...form }, headers),
 
     call: (token, { path = '/orders', method = 'get', attempt, api = origins.api } = {}) =>
-      request(api)
-        [method](path)
-        .set(defined({ Authorization: `Bearer ${token}`, 'Rolling-Attempt': attempt })),
+      new request.Test(api, method, path).set(
+        defined({ Authorization: `Bearer ${token}`, 'Rolling-Attempt': attempt }),
+      ),
 
     /** Makes a function that calls the API, each time with the latest successor. */
     rolling(first) {

@@ -111,6 +111,8 @@ export class Families {
     const distance = family.generation - 1 - grant.generation
     const isSpent = grant.kind === 'refresh' && distance >= 0
 
+    // After catching up, we never saw the attempt that would tell a late copy from a thief.
+    if (isSpent && family.attempt === '') return refused('stale')
     if (isSpent && isResend(family.attempt, distance, grant.attempt)) {
       if (distance > 0 || answer?.request !== grant.request) return refused('retransmitted')
       return { outcome: 'started', beganAt: answer.beganAt, endsAt, now }

@@ -110,6 +110,8 @@ local function decide(call)
   local distance = family.generation - 1 - call.generation
   local isSpent = call.kind == 'refresh' and distance >= 0
 
+  -- After catching up, we never saw the attempt that would tell a late copy from a thief.
+  if isSpent and lastAttempt == '' then return refused('stale') end
   if isSpent and isResend(lastAttempt, distance, call.attempt) then
     local beganAt, request = string.match(family.answer or '', '^(%d+) (.*)$')
     return distance == 0 and request == call.request and started(beganAt) or refused('retransmitted')

@@ -1,0 +1,7 @@
+/** For the client's own requests, which no caller can abort. */
+export const timeout = (): AbortSignal => AbortSignal.timeout(10_000)
+
+export const sleep = (ms: number): Promise<void> => new Promise((resolve) => setTimeout(resolve, ms))
+
+/** The first retry goes at once, since a connection that had died is the likeliest cause. */
+export const backOff = (retries: number): Promise<void> => sleep(100 * retries)
