@@ -16,7 +16,7 @@ import { type Auth, authOf } from './auth'
 import { invalidToken, unauthorized } from './challenge'
 import { chargesFrom } from './charges'
 import { type Credentials, proveKey, readCredentials } from './credentials'
-import { endOfTurn } from './end-of-turn'
+import { waitForGroup } from './groups'
 import { type ApiGuardOptions, checkOptions } from './options'
 import { type RollingHeaders, rollResponse } from './rolling-response'
 
@@ -36,7 +36,7 @@ export function apiGuard(options: ApiGuardOptions): RequestHandler {
     if (earlier) return admitAgain(req, res, earlier)
 
     const rolling = rollResponse(req, res)
-    await endOfTurn()
+    await waitForGroup()
     rolling.attempt = readAttempt(req.headers)
     const credentials = readCredentials(req, res, tokens, requireDpop)
     const proof = credentials.payload.cnf && (await proveKey(req, res, credentials, checkProof, publicUrl))
