@@ -3,12 +3,26 @@ import { defineConfig, globalIgnores } from 'eslint/config'
 import globals from 'globals'
 import typescript from 'typescript-eslint'
 
-const ROLES = ['host', 'authorization', 'api', 'browser', 'cli']
+// A folder of lib/ may import those before it. The roles come last, and never import each other.
+const LAYERS = ['common', 'addresses', 'stores', 'http', 'options', 'tokens', 'rolling', 'bans']
+const ROLES = ['host', 'authorization', 'api', 'testing', 'cli']
 
 const forbidImports = (files, regex, message) => ({
   files,
   rules: { 'no-restricted-imports': ['error', { patterns: [{ regex, message }] }] },
 })
+
+function keepInOrder(folder) {
+  const allowed = LAYERS.includes(folder) ? LAYERS.slice(0, LAYERS.indexOf(folder)) : LAYERS
+  const forbidden = [...LAYERS, ...ROLES, 'browser'].filter(
+    (each) => each !== folder && !allowed.includes(each),
+  )
+  return forbidImports(
+    [`lib/${folder}/**`],
+    `^(\\.\\./)+(${forbidden.join('|')})/|^express-spa-guard`,
+    `lib/${folder} may import only: ${['protocol', ...allowed].join(', ')}.`,
+  )
+}
 
 export default defineConfig(
   globalIgnores(['dist', 'coverage', 'bench/.build']),
@@ -28,10 +42,15 @@ export default defineConfig(
   { files: ['spec/**'], languageOptions: { globals: globals.jest } },
   // What the tests' page defines, for the functions that run in it.
   {
-    files: ['spec/browser/**'],
+    files: ['spec/browser/**', 'spec/engines/**'],
     languageOptions: { globals: { api: false, client: false, ClientError: false, states: false } },
   },
-  forbidImports(['lib/*/**'], `^(\\.\\./)+(${ROLES.join('|')})/`, 'Roles never import each other.'),
-  forbidImports(['lib/browser/**'], '^(?!\\./|\\.\\./protocol$)', 'The browser client has no dependencies.'),
+  [...LAYERS, ...ROLES].map(keepInOrder),
+  forbidImports(
+    ['lib/browser/**'],
+    `^(?!\\.)|^(\\.\\./)+(${[...LAYERS, ...ROLES].join('|')})/`,
+    'The browser client imports only protocol.ts.',
+  ),
   forbidImports(['demo-app/**', 'docs/**'], '/lib(/|$)', 'Use the public interface.'),
+  forbidImports(['bench/**', 'harness/**'], '/spec/', 'What tests and benchmarks share belongs in harness/.'),
 )

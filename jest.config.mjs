@@ -1,25 +1,32 @@
 // These ship as ES modules alone, which jest cannot require.
 const ESM_ONLY = ['jose', 'oauth4webapi', 'openid-client']
 
-export default {
+// What needs a browser, the npm registry or long waits. Elsewhere, such a file is named *.slow.spec.js.
+const SLOW_FOLDERS = ['adoption', 'bench', 'browser', 'builds', 'demo-app', 'engines', 'package', 'recipes']
+const SLOW = [`<rootDir>/spec/(${SLOW_FOLDERS.join('|')})/`, '\\.slow\\.spec\\.js$']
+
+const shared = {
   roots: ['<rootDir>/spec'],
-  testMatch: ['**/*.spec.js'],
-  testTimeout: 60_000,
   setupFilesAfterEnv: ['<rootDir>/spec/support/setup.js'],
-  transform: {
-    '\\.[jt]s$': [
-      'ts-jest',
-      {
-        tsconfig: {
-          isolatedModules: true,
-          allowJs: true,
-          module: 'commonjs',
-          target: 'es2023',
-          rootDir: '.',
-        },
-      },
-    ],
+  modulePathIgnorePatterns: ['/fixtures/.*package\\.json$'],
+  transform: { '\\.[jt]s$': ['@swc/jest', { jsc: { target: 'es2023' } }] },
+  transformIgnorePatterns: [`/node_modules/(?!(.*/)?(${ESM_ONLY.join('|')})/)`],
+  moduleNameMapper: {
+    '^express-spa-guard$': '<rootDir>/lib/index.ts',
+    '^express-spa-guard/(browser|testing)$': '<rootDir>/lib/$1/index.ts',
   },
-  transformIgnorePatterns: [`/node_modules/(?!(${ESM_ONLY.join('|')})/)`],
-  moduleNameMapper: { '^express-spa-guard$': '<rootDir>/lib/index.ts' },
+}
+
+export default {
+  testTimeout: 60_000,
+  // Jest would use one worker on two cores, but most tests spend their time waiting.
+  maxWorkers: 2,
+  projects: [
+    { ...shared, displayName: 'quick', testMatch: ['**/*.spec.js'], testPathIgnorePatterns: SLOW },
+    {
+      ...shared,
+      displayName: 'slow',
+      testRegex: [`/spec/(${SLOW_FOLDERS.join('|')})/.*\\.spec\\.js$`, SLOW[1]],
+    },
+  ],
 }

@@ -1,5 +1,5 @@
 // Honest logins served while the login quota is under attack, with and without our suite.
-import { cleanUp } from '../spec/support/cleanup'
+import { cleanUp } from '../harness/cleanup'
 import { attackRun, ATTACKS, DEFENCES } from './support/attack-run'
 import { printTable, runBenchmark, whole } from './support/report'
 

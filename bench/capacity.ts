@@ -1,7 +1,7 @@
 // What grows with what. Arguments choose parts: login, logins, limits, shard, requests, addresses.
 import { randomUUID } from 'node:crypto'
 import { redisStore } from 'express-spa-guard'
-import { clientOf, type RedisServer, startRedis } from '../spec/support/redis'
+import { clientOf, type RedisServer, startRedis } from '../harness/redis'
 import { rollingCaller, type SignIn, startLogins } from './support/callers'
 import { type Caller, measure } from './support/load'
 import { CONNECTIONS, ROOMY } from './support/names'

@@ -1,6 +1,6 @@
 // Chromium through a proxy that drops, delays, resets and duplicates. CHAOS_SEED varies the run.
 import { redisStore } from 'express-spa-guard'
-import { clientOf, startRedis } from '../spec/support/redis'
+import { clientOf, startRedis } from '../harness/redis'
 import { chaosRun } from './support/chaos-run'
 import { runBenchmark } from './support/report'
 

@@ -1,6 +1,6 @@
 // Our middlewares beside the stacks that they replace. Arguments choose races: api, dpop, host, flood.
 import { redisStore } from 'express-spa-guard'
-import { clientOf, startRedis } from '../spec/support/redis'
+import { clientOf, startRedis } from '../harness/redis'
 import { newDpopKey, reusingCaller, rollingCaller, type SignIn, startLogins } from './support/callers'
 import type { Caller } from './support/load'
 import { CONNECTIONS } from './support/names'

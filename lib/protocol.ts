@@ -8,6 +8,8 @@ export const ATTEMPT_HEADER = 'Rolling-Attempt'
 export const REDIRECT_HEADER = 'Rolling-Redirect'
 /** Ends a `Rolling-Attempt` whose sender follows redirects itself. */
 export const FOLLOW_PARAMETER = ';follow'
+/** A copy of `WWW-Authenticate`, which some gateways rename. */
+export const CHALLENGE_HEADER = 'Rolling-Challenge'
 export const DPOP_HEADER = 'DPoP'
 export const DPOP_NONCE_HEADER = 'DPoP-Nonce'
 export const DPOP_PROOF_TYPE = 'dpop+jwt'
@@ -18,6 +20,10 @@ export const INVALID_PROOF = 'invalid_dpop_proof'
 export const USE_NONCE = 'use_dpop_nonce'
 
 export const AUTHORIZE_PATH = '/authorize'
+/** Answers a page's fetch with a code, so that it can sign in without leaving. */
+export const SILENT_PATH = '/authorize/silent'
+export const END_SESSION_PATH = '/logout'
+export const TICKET_PATH = '/ticket'
 export const TOKEN_PATH = '/token'
 export const REVOKE_PATH = '/revoke'
 
@@ -27,6 +33,13 @@ export const CLIENT_ID_JSON = 'client-id.json'
 
 export const TOKEN_EXCHANGE_GRANT = 'urn:ietf:params:oauth:grant-type:token-exchange'
 export const ACCESS_TOKEN_TYPE = 'urn:ietf:params:oauth:token-type:access_token'
+
+/** The query parameter that holds a ticket. It always comes last. */
+export const TICKET_PARAMETER = 'spa_ticket'
+export const MAX_TICKETS_PER_REQUEST = 32
+
+/** The claims of an access token that are ours. Any others are the application's. */
+export const RESERVED_CLAIMS = 'iss aud sub client_id scope iat exp nbf jti fam gen lane pos cnf'.split(' ')
 
 export const MAX_LANES = 32
 /** How many links of an attempt chain a server follows, and the hex digits in each. */

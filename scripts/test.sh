@@ -11,6 +11,10 @@ has redis-server || missing+=(redis-server)
 has nginx || missing+=(nginx-light)
 has openssl || missing+=(openssl)
 has git || missing+=(git)
+[ -n "${FIREFOX_PATH:-}" ] || has firefox-esr || has firefox || missing+=(firefox-esr)
+has WebKitWebDriver || missing+=(webkit2gtk-driver)
+has xvfb-run || missing+=(xvfb)
+has xauth || missing+=(xauth)
 [ -n "${CHROMIUM_PATH:-}" ] || has chromium || has chromium-browser || has google-chrome || missing+=(chromium)
 
 if [ ${#missing[@]} -gt 0 ]; then

@@ -1,7 +1,7 @@
 import express from 'express'
 import { rateLimit } from 'express-rate-limit'
 import { authorizationServer, memoryStore, spaHost } from 'express-spa-guard'
-import { folderWith, listen, sleep } from '../../spec/support/loopback'
+import { folderWith, listen, sleep } from '../../harness/loopback'
 import { AUDIENCE, REDIRECT_URI, SECRET } from './names'
 
 export const DEFENCES = [

@@ -1,5 +1,5 @@
 import { cpus } from 'node:os'
-import { cleanUp } from '../../spec/support/cleanup'
+import { cleanUp } from '../../harness/cleanup'
 
 export function quantile(values: number[], share: number): number {
   const sorted = values.toSorted((a, b) => a - b)

@@ -1,4 +1,4 @@
-import type { RedisServer } from '../../spec/support/redis'
+import type { RedisServer } from '../../harness/redis'
 import { type Load, measure, type Measurement } from './load'
 import { redisFigure } from './servers'
 

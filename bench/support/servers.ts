@@ -1,9 +1,9 @@
 import path from 'node:path'
 import { buildSync } from 'esbuild'
-import { onCleanup } from '../../spec/support/cleanup'
-import { folderWith } from '../../spec/support/loopback'
-import { start } from '../../spec/support/processes'
-import type { RedisServer } from '../../spec/support/redis'
+import { onCleanup } from '../../harness/cleanup'
+import { folderWith } from '../../harness/loopback'
+import { start } from '../../harness/processes'
+import type { RedisServer } from '../../harness/redis'
 import type { StackName } from './stacks'
 
 export interface StackServer {

@@ -1,6 +1,6 @@
 import express from 'express'
 import { createClient, type RedisClientType } from 'redis'
-import { listen } from '../../spec/support/loopback'
+import { listen } from '../../harness/loopback'
 import { type StackName, STACKS } from './stacks'
 
 async function main([name, url, root = '']: string[]): Promise<void> {

@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http'
-import type { Answer } from '../../spec/support/faulty-proxy'
-import { sleep } from '../../spec/support/loopback'
+import type { Answer } from '../../harness/faulty-proxy'
+import { sleep } from '../../harness/loopback'
 import { newDpopKey } from './callers'
 
 interface Place {

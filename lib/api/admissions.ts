@@ -1,7 +1,7 @@
 import type { Request } from 'express'
 import type { Refuse } from '../http/refusal'
 import type { Auth } from './auth'
-import type { Credentials } from './credentials'
+import type { Credentials } from '../rolling/credentials'
 
 /** What a guard knew when it let a request in. Unlike `req.auth`, no other middleware writes it. */
 export interface Admission {

@@ -1,7 +1,7 @@
 import type { Request } from 'express'
-import type { Quota } from '../common/options'
+import type { Quota } from '../options/shared'
 import { warnOnce } from '../common/warnings'
-import type { Charge } from '../stores/store'
+import type { Charge } from '../stores/charges'
 import type { Auth } from './auth'
 import type { Resolver, Settings } from './options'
 

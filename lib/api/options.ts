@@ -9,7 +9,7 @@ import {
   type Quota,
   quota,
   secrets,
-} from '../common/options'
+} from '../options/shared'
 import { baseUrl, origin } from '../common/urls'
 import type { Auth } from './auth'
 

@@ -1,8 +1,8 @@
 import type { RequestHandler } from 'express'
 import { listOf } from '../common/checks'
-import { scope } from '../common/options'
+import { scope } from '../options/shared'
 import { admissionOf } from './admissions'
-import { setChallenge } from './challenge'
+import { setChallenge } from '../rolling/challenge'
 
 /** Answers 403 unless the token has every one of these scopes. Goes after `apiGuard`. */
 export function requiredScopes(...scopes: string[]): RequestHandler {

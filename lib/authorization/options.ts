@@ -2,11 +2,11 @@ import type { Request, Response } from 'express'
 import { type AddressListOptions, addressListOptions } from '../bans/gate'
 import { callback, fail, integer, optional, shape, withDefault } from '../common/checks'
 import type { Secret } from '../common/crypto'
-import { audience, type CommonOptions, commonOptions, type Quota, quota, secrets } from '../common/options'
+import { audience, type CommonOptions, commonOptions, type Quota, quota, secrets } from '../options/shared'
 import { DAY, HOUR, MINUTE, SECOND } from '../common/time'
 import { baseUrl } from '../common/urls'
-import { type ClientRegistration, clients } from './clients'
-import type { ConsentDetails } from './consent-page'
+import { type ClientRegistration, clients } from './clients/registration'
+import type { ConsentDetails } from './interaction/consent-page'
 
 type Awaitable<T> = T | Promise<T>
 

@@ -6,7 +6,16 @@ export type Secret = string | Uint8Array | readonly (string | Uint8Array)[]
 /** The first signs; all verify. */
 export type Keys = readonly [KeyObject, ...KeyObject[]]
 
-type Purpose = 'client id' | 'address tag' | 'access token' | 'grant' | 'grant iv' | 'dpop nonce'
+type Purpose =
+  | 'client id'
+  | 'address tag'
+  | 'access token'
+  | 'grant'
+  | 'grant iv'
+  | 'dpop nonce'
+  | 'ticket'
+  | 'end session'
+  | 'known browser'
 
 export function deriveKey(secret: Buffer, purpose: Purpose): KeyObject {
   return createSecretKey(Buffer.from(hkdfSync('sha256', secret, '', `express-spa-guard v1 ${purpose}`, 32)))

@@ -2,7 +2,16 @@ import type { EndCause } from '../protocol'
 import { warnOfFailedHook } from './warnings'
 
 export type QuotaName =
-  'page' | 'asset' | 'request' | 'login' | 'login-user' | 'login-address' | 'refresh' | 'user' | 'client'
+  | 'page'
+  | 'asset'
+  | 'request'
+  | 'login'
+  | 'login-user'
+  | 'login-address'
+  | 'refresh'
+  | 'user'
+  | 'client'
+  | 'custom'
 
 export interface LoginLabels {
   /** The parent client. */

@@ -1,4 +1,5 @@
-type WarningCode = 'TRUST_PROXY' | 'EVICTION' | 'REDIS_ERROR' | 'HOOK_FAILED' | 'USER_QUOTA' | 'SECOND_GUARD'
+/** Follows `SPA_GUARD_`. docs/errors.md lists each one with its fix. */
+type WarningCode = Uppercase<string>
 
 const warned = new WeakMap<object, Set<WarningCode>>()
 

@@ -3,7 +3,7 @@ import { rateLimit, type RateLimitInfo, type Store as LimiterStore } from 'expre
 import type { AddressList } from '../addresses/range-table'
 import { type Caller, Gate } from '../bans/gate'
 import type { Report } from '../common/events'
-import type { Quota } from '../common/options'
+import type { Quota } from '../options/shared'
 import { wholeSeconds } from '../common/time'
 import { overQuota } from '../http/quota-headers'
 import { failureHandler, type Refuse, refuser, type RenderRefusal } from '../http/refusal'

@@ -20,7 +20,7 @@ import {
   type Quota,
   quota,
   secrets,
-} from '../common/options'
+} from '../options/shared'
 import { DAY, HOUR, MINUTE } from '../common/time'
 import { origin, parseUrl } from '../common/urls'
 import { MAX_CLIENT_ID_LIFETIME } from '../stores/store'

@@ -1,6 +1,12 @@
 import cors from 'cors'
 import type { Request, Response } from 'express'
-import { ATTEMPT_HEADER, DPOP_NONCE_HEADER, REDIRECT_HEADER, TOKEN_HEADER } from '../protocol'
+import {
+  ATTEMPT_HEADER,
+  CHALLENGE_HEADER,
+  DPOP_NONCE_HEADER,
+  REDIRECT_HEADER,
+  TOKEN_HEADER,
+} from '../protocol'
 
 const PREFLIGHT_CACHE_SECONDS = 600
 
@@ -8,6 +14,7 @@ const EXPOSED_HEADERS = [
   TOKEN_HEADER,
   ATTEMPT_HEADER,
   REDIRECT_HEADER,
+  CHALLENGE_HEADER,
   DPOP_NONCE_HEADER,
   'Location',
   'RateLimit',

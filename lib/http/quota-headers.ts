@@ -1,7 +1,7 @@
 import type { Response } from 'express'
 import type { QuotaName } from '../common/events'
 import { wholeSeconds } from '../common/time'
-import type { Charge, Usage } from '../stores/store'
+import type { Charge, Usage } from '../stores/charges'
 import type { Refusal } from './refusal'
 
 const DESCRIPTIONS: Record<QuotaName, string> = {
@@ -13,6 +13,7 @@ const DESCRIPTIONS: Record<QuotaName, string> = {
   'login-address': 'Too many sign-ins came from your address.',
   refresh: 'Your tokens were refreshed too often.',
   user: 'You have used up your quota.',
+  custom: 'This quota is used up.',
   client: 'This app has used up its quota.',
 }
 

@@ -1,4 +1,4 @@
-import { type Charge, type Usage, WINDOW_BUCKETS } from './store'
+import { type Charge, type Usage, WINDOW_BUCKETS } from './charges'
 
 /**
  * The hits of one twentieth of a window. All of them count until a whole window after the last,

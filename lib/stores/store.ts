@@ -1,15 +1,12 @@
-import type { QuotaName } from '../common/events'
 import { HOUR, SECOND } from '../common/time'
 import type { EndCause, RefusalReason } from '../protocol'
+import type { Charge, Charged, Usage } from './charges'
 
 /** How long a store must remember whatever bears on a one-time id. */
 export const MAX_CLIENT_ID_LIFETIME = HOUR
 
 /** An id dated further ahead than this was stamped by another clock, and may predate a loss of data. */
 export const CLIENT_ID_CLOCK_SLACK = SECOND
-
-/** A window is kept as this many buckets, so a hit may be remembered for a twentieth too long. */
-export const WINDOW_BUCKETS = 20
 
 /** Automatic bans stop short of the cap, so that an operator can always add one. */
 export const MAX_BANS = 50_000
@@ -18,29 +15,6 @@ export const MAX_AUTOMATIC_BANS = 45_000
 /** The store is down, slow or full. Its message holds no secrets. */
 export class StoreError extends Error {
   override readonly name = 'StoreError'
-}
-
-/** A claim on one sliding window. The charges of one call are made all together or not at all. */
-export interface Charge {
-  name: QuotaName
-  /** Whose window: an address, a user's fingerprint or the parent client. */
-  subject: string
-  limit: number
-  windowMs: number
-  cost: number
-}
-
-export interface Usage {
-  used: number
-  exceeded: boolean
-  /** If exceeded, the time until the charge would fit; otherwise until `used` next falls. */
-  resetMs: number
-}
-
-/** `usages` follow the order of the charges. */
-export interface Charged {
-  outcome: 'admitted' | 'over-quota'
-  usages: Usage[]
 }
 
 export interface ClientIdSpend {
@@ -138,6 +112,8 @@ export interface BanChanges {
 export interface Store {
   /** Counts a request to the host. Ids stamped with `now` or later are within the store's records. */
   countVisit(app: string, charges: Charge[]): Promise<Charged & { now: number }>
+  /** Makes the charges, and does nothing else. */
+  charge(app: string, charges: Charge[]): Promise<Charged>
   spendClientId(
     app: string,
     spend: ClientIdSpend,
@@ -175,6 +151,3 @@ export function isStore(value: unknown): value is Store {
 }
 
 export const isInForce = (ban: BanRecord, now: number): boolean => ban.until === undefined || now < ban.until
-
-/** The window is part of the key, so guards with different windows keep separate counts. */
-export const windowKey = ({ name, windowMs, subject }: Charge): string => `${name}:${windowMs}:${subject}`

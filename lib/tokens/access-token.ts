@@ -27,8 +27,6 @@ export interface AccessTokenPayload {
   [claim: string]: unknown
 }
 
-export const RESERVED_CLAIMS = 'iss aud sub client_id scope iat exp nbf jti fam gen lane pos cnf'.split(' ')
-
 export interface AccessTokens {
   /** Signs the token at one place in the payload's generation. */
   sign(payload: AccessTokenPayload, lane: number, position: number): string

@@ -1,7 +1,7 @@
-import { hash } from 'node:crypto'
+import { link } from '../common/attempt-chain'
 import { randomText } from '../common/crypto'
 import { badRequest } from '../http/refusal'
-import { ATTEMPT_CHAIN_LENGTH, ATTEMPT_DIGITS, ATTEMPT_HEADER, FOLLOW_PARAMETER } from '../protocol'
+import { ATTEMPT_HEADER, FOLLOW_PARAMETER } from '../protocol'
 import type { Proof } from './dpop'
 
 export interface Attempt {
@@ -22,9 +22,6 @@ export function readAttempt(headers: Record<string, unknown>): Attempt | undefin
   return { id, header, followsRedirects: follow !== undefined }
 }
 
-// SHA-1 is the only hash that Redis scripts have. Nothing here relies on its resistance to collisions.
-const link = (text: string): string => hash('sha1', text, 'hex').slice(0, ATTEMPT_DIGITS)
-
 const processSalt = randomText(16)
 let unnamedAttempts = 0
 
@@ -35,16 +32,4 @@ let unnamedAttempts = 0
  */
 export function attemptDigest(attempt: Attempt | undefined, proof: Proof | undefined): string {
   return link(proof?.attempt ?? attempt?.id ?? proof?.jti ?? `${processSalt}${unnamedAttempts++}`)
-}
-
-/**
- * Is `presented` the attempt that spent the token `distance` places before the last spent one?
- * Only a client that chains its attempts, each the hash of the next, can show that beyond distance 0.
- * So a copy of a request that the network delivers late is known for what it is, in constant memory.
- */
-export function isResend(last: string, distance: number, presented: string): boolean {
-  if (distance >= ATTEMPT_CHAIN_LENGTH) return false
-  let expected = last
-  for (let step = 0; step < distance; step++) expected = link(expected)
-  return expected === presented
 }

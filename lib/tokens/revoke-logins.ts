@@ -1,6 +1,6 @@
 import { optional, shape } from '../common/checks'
 import { fingerprint } from '../common/crypto'
-import { parentClientId, store, userId } from '../common/options'
+import { parentClientId, store, userId } from '../options/shared'
 import type { Store } from '../stores/store'
 
 export interface RevokeLoginsOptions {

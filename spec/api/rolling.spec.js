@@ -1,7 +1,7 @@
 import { createHash, hkdfSync } from 'node:crypto'
 import jwt from 'jsonwebtoken'
 import request from 'supertest'
-import { sleep } from '../support/loopback'
+import { sleep } from '../../harness/loopback'
 import { AUDIENCE, claimsOf, SECRET, statuses, times } from '../support/oauth'
 import { onBothStores } from '../support/stores'
 import { skipAhead, startSuite } from '../support/suite'

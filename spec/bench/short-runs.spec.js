@@ -1,7 +1,7 @@
 import { attackRun } from '../../bench/support/attack-run'
 import { chaosRun } from '../../bench/support/chaos-run'
 import { measure } from '../../bench/support/load'
-import { listen } from '../support/loopback'
+import { listen } from '../../harness/loopback'
 
 jest.setTimeout(240_000)
 

@@ -1,5 +1,5 @@
 import { gzipSync } from 'node:zlib'
-import { browserBundle } from '../support/browser-site'
+import { browserBundle } from '../../harness/browser-site'
 import {
   call,
   expectWorking,
@@ -10,8 +10,8 @@ import {
   skipPageAhead,
   useChromium,
 } from '../support/browser-tests'
-import { pass } from '../support/faulty-proxy'
-import { until } from '../support/loopback'
+import { pass } from '../../harness/faulty-proxy'
+import { until } from '../../harness/loopback'
 
 const startSite = useChromium()
 let site, page

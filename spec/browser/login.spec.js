@@ -1,6 +1,6 @@
 import { call, expectWorking, intercept, latch, loseAnswer, useChromium } from '../support/browser-tests'
-import { pass } from '../support/faulty-proxy'
-import { sleep } from '../support/loopback'
+import { pass } from '../../harness/faulty-proxy'
+import { sleep } from '../../harness/loopback'
 import { tally } from '../support/oauth'
 
 const startSite = useChromium()

@@ -1,7 +1,7 @@
 import express from 'express'
 import { apiGuard, authorizationServer, memoryStore, spaHost } from 'express-spa-guard'
-import { launchChromium } from '../support/chromium'
-import { folderWith, listen } from '../support/loopback'
+import { launchChromium } from '../../harness/chromium'
+import { folderWith, listen } from '../../harness/loopback'
 import { SECRET } from '../support/oauth'
 import { smallApp, whoAmI } from '../support/small-app'
 

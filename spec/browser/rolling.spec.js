@@ -12,8 +12,8 @@ import {
   skipPageAhead,
   useChromium,
 } from '../support/browser-tests'
-import { pass } from '../support/faulty-proxy'
-import { sleep, until } from '../support/loopback'
+import { pass } from '../../harness/faulty-proxy'
+import { sleep, until } from '../../harness/loopback'
 import { claimsOf, tally } from '../support/oauth'
 import { skipAhead } from '../support/suite'
 

@@ -1,6 +1,6 @@
 import * as library from 'express-spa-guard'
 import { createClient } from 'redis'
-import { folderWith } from '../support/loopback'
+import { folderWith } from '../../harness/loopback'
 import { SECRET } from '../support/oauth'
 
 const store = library.memoryStore()

@@ -1,10 +1,10 @@
 import { once } from 'node:events'
 import { createServer } from 'node:net'
-import { launchChromium } from '../support/chromium'
-import { onCleanup } from '../support/cleanup'
-import { freePort, until } from '../support/loopback'
-import { startScript } from '../support/processes'
-import { startRedis } from '../support/redis'
+import { launchChromium } from '../../harness/chromium'
+import { onCleanup } from '../../harness/cleanup'
+import { freePort, until } from '../../harness/loopback'
+import { startScript } from '../../harness/processes'
+import { startRedis } from '../../harness/redis'
 
 let browser
 beforeAll(async () => {

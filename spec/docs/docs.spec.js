@@ -1,6 +1,6 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs'
 import path from 'node:path'
-import { PROJECT } from '../support/processes'
+import { PROJECT } from '../../harness/processes'
 
 const read = (file) => readFileSync(path.resolve(PROJECT, file), 'utf8')
 const docs = readdirSync(path.join(PROJECT, 'docs'), { recursive: true }).map((name) =>

@@ -1,7 +1,7 @@
 import express from 'express'
 import { banList, dosGuard, memoryStore } from 'express-spa-guard'
 import request from 'supertest'
-import { listen, sleep } from '../support/loopback'
+import { listen, sleep } from '../../harness/loopback'
 import { answerOf, statuses, times } from '../support/oauth'
 import { onBothStores } from '../support/stores'
 import { PAGE, skipAhead, spyOnWarnings, startSuite } from '../support/suite'

@@ -9,7 +9,7 @@ import express5 from 'express'
 import { renderPage } from 'express-spa-guard'
 import express4 from 'express4'
 import request from 'supertest'
-import { folderWith, sleep } from '../support/loopback'
+import { folderWith, sleep } from '../../harness/loopback'
 import { answerOf, idIn } from '../support/oauth'
 import { PAGE, startSuite } from '../support/suite'
 

@@ -1,9 +1,9 @@
 import { copyFileSync, cpSync, existsSync, readFileSync, writeFileSync } from 'node:fs'
 import path from 'node:path'
-import { launchChromium } from '../support/chromium'
-import { folderWith, freePort } from '../support/loopback'
-import { PROJECT, run, start } from '../support/processes'
-import { startRedis } from '../support/redis'
+import { launchChromium } from '../../harness/chromium'
+import { folderWith, freePort } from '../../harness/loopback'
+import { PROJECT, run, start } from '../../harness/processes'
+import { startRedis } from '../../harness/redis'
 
 jest.setTimeout(600_000)
 

@@ -3,10 +3,10 @@ import express from 'express'
 import { apiGuard, authorizationServer, memoryStore } from 'express-spa-guard'
 import request from 'supertest'
 import { templatePages } from '../../docs/recipes/templates'
-import { launchChromium } from '../support/chromium'
-import { folderWith, listen } from '../support/loopback'
+import { launchChromium } from '../../harness/chromium'
+import { folderWith, listen } from '../../harness/loopback'
 import { SECRET, statuses, times } from '../support/oauth'
-import { PROJECT } from '../support/processes'
+import { PROJECT } from '../../harness/processes'
 import { smallApp, whoAmI } from '../support/small-app'
 
 it('an EJS page signs in, and is guarded as the host is', async () => {

@@ -2,10 +2,10 @@ import { readdirSync, symlinkSync, writeFileSync } from 'node:fs'
 import path from 'node:path'
 import express from 'express'
 import { apiGuard, authorizationServer, memoryStore, spaHost } from 'express-spa-guard'
-import { launchChromium } from '../support/chromium'
-import { folderWith, freePort, listen } from '../support/loopback'
+import { launchChromium } from '../../harness/chromium'
+import { folderWith, freePort, listen } from '../../harness/loopback'
 import { SECRET } from '../support/oauth'
-import { PROJECT, run, startScript } from '../support/processes'
+import { PROJECT, run, startScript } from '../../harness/processes'
 
 const MAIN = `
 import { createClient } from 'express-spa-guard/browser'

@@ -2,9 +2,9 @@ import { randomBytes, randomUUID } from 'node:crypto'
 import { memoryStore, redisStore } from 'express-spa-guard'
 import * as redis6 from 'redis'
 import * as redis5 from 'redis5'
-import { sleep, until } from '../support/loopback'
+import { sleep, until } from '../../harness/loopback'
 import { tally, times } from '../support/oauth'
-import { connected, startCluster, startRedis, startSentinelOf } from '../support/redis'
+import { connected, startCluster, startRedis, startSentinelOf } from '../../harness/redis'
 import { uniquePrefix } from '../support/stores'
 
 const HOUR = 3_600_000

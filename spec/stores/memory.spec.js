@@ -1,8 +1,8 @@
 import { memoryStore } from 'express-spa-guard'
 import { ExpiringTable } from '../../lib/stores/memory/expiring-table'
-import { until } from '../support/loopback'
+import { until } from '../../harness/loopback'
 import { answerOf } from '../support/oauth'
-import { run } from '../support/processes'
+import { run } from '../../harness/processes'
 import { skipAhead, startSuite } from '../support/suite'
 
 describe('a table', () => {

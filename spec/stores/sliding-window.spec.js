@@ -1,6 +1,6 @@
 import { memoryStore, redisStore } from 'express-spa-guard'
 import fc from 'fast-check'
-import { clientOf, startRedis } from '../support/redis'
+import { clientOf, startRedis } from '../../harness/redis'
 import { redisOnOurClock, uniquePrefix } from '../support/stores'
 
 const SEED = 20_261

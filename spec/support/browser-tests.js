@@ -1,8 +1,8 @@
 import express from 'express'
-import { startSite } from './browser-site'
-import { launchChromium } from './chromium'
-import { onCleanup } from './cleanup'
-import { pass } from './faulty-proxy'
+import { startSite } from '../../harness/browser-site'
+import { launchChromium } from '../../harness/chromium'
+import { onCleanup } from '../../harness/cleanup'
+import { pass } from '../../harness/faulty-proxy'
 
 /** Same-origin and cross-origin, each with Bearer tokens and with DPoP. */
 export const ARRANGEMENTS = [false, true].flatMap((crossOrigin) =>

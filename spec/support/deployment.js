@@ -1,11 +1,11 @@
-import { folderWith } from './loopback'
+import { folderWith } from '../../harness/loopback'
 import { oauthClient, SECRET } from './oauth'
-import { startScript } from './processes'
+import { startScript } from '../../harness/processes'
 
 /** A server in its own OS process, with a client for it. `config` is server-process.ts's. */
 export async function startServer(config) {
   const settings = { root: folderWith({ 'index.html': 'Shop' }), secret: [SECRET], ...config }
-  const running = startScript('spec/support/server-process.ts', {}, JSON.stringify(settings))
+  const running = startScript('harness/server-process.ts', {}, JSON.stringify(settings))
   const [, origin] = await running.printed(/listening (\S+)\n/)
   return {
     ...running,

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto'
-import { onCleanup } from './cleanup'
-import { sleep, until } from './loopback'
+import { onCleanup } from '../../harness/cleanup'
+import { sleep, until } from '../../harness/loopback'
 import { answerOf, REDIRECT_URI } from './oauth'
 
 const USERS = 6

@@ -1,4 +1,4 @@
-import { cleanUp, cleanupMark } from './cleanup'
+import { cleanUp, cleanupMark } from '../../harness/cleanup'
 
 // What a test starts ends with it. What beforeAll starts ends with the file.
 let mark

@@ -1,4 +1,4 @@
-import { browserBundle } from './browser-site'
+import { browserBundle } from '../../harness/browser-site'
 
 /** The files of a page that signs in and shows what /api/me answers. */
 export const smallApp = (options = {}) => ({

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto'
 import { memoryStore, redisStore } from 'express-spa-guard'
-import { clientOf, startRedis } from './redis'
+import { clientOf, startRedis } from '../../harness/redis'
 
 export const uniquePrefix = () => `${randomUUID()}:`
 

@@ -1,6 +1,6 @@
 import express5 from 'express'
 import { apiGuard, authorizationServer, memoryStore, spaHost } from 'express-spa-guard'
-import { folderWith, listen } from './loopback'
+import { folderWith, listen } from '../../harness/loopback'
 import { AUDIENCE, oauthClient, REDIRECT_URI, SECRET } from './oauth'
 
 export const PAGE = '<!doctype html><html><head><title>Shop</title></head><body>Shop</body></html>'

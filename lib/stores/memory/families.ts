@@ -1,15 +1,8 @@
 // The rules of rolling tokens. ../redis/scripts/families.ts is their twin in Lua.
+import { isResend } from '../../common/attempt-chain'
 import type { EndCause } from '../../protocol'
-import { isResend } from '../../tokens/attempt'
-import type {
-  AccessTokenSpend,
-  Charge,
-  Charged,
-  FamilyRef,
-  GrantResult,
-  GrantSpend,
-  TokenRefused,
-} from '../store'
+import type { Charge, Charged } from '../charges'
+import type { AccessTokenSpend, FamilyRef, GrantResult, GrantSpend, TokenRefused } from '../store'
 import type { ExpiringTable } from './expiring-table'
 
 interface Lane {

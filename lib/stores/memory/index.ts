@@ -36,6 +36,7 @@ export function memoryStore(options: MemoryStoreOptions = {}): Store {
   const table = <T>(name: string): ExpiringTable<T> => new ExpiringTable<T>(name, maxEntries, clock)
   const visits = table<Bucket[]>('visitors')
   const quotas = table<Bucket[]>('quotas')
+  const ownQuotas = table<Bucket[]>("the application's own quotas")
   const spentIds = table<true>('spent ids')
   const records = { pending: table<string>('pending logins'), consent: table<string>('consents') }
   const families = new Families(table, (app, charges, now) => chargeAll(quotas, app, charges, now))
@@ -44,6 +45,8 @@ export function memoryStore(options: MemoryStoreOptions = {}): Store {
 
   return {
     countVisit: (app, charges) => decide((now) => ({ ...chargeAll(visits, app, charges, now), now })),
+
+    charge: (app, charges) => decide((now) => chargeAll(ownQuotas, app, charges, now)),
 
     spendClientId: (app, { nonce, issuedAt, expiresAt, charges }) =>
       decide((now) => {

@@ -1,5 +1,5 @@
 import { assess, type Bucket, liveBuckets, withHit } from '../sliding-window'
-import { type Charge, type Charged, windowKey } from '../store'
+import { type Charge, type Charged, windowKey } from '../charges'
 import type { ExpiringTable } from './expiring-table'
 
 /** Makes all the charges or none. */

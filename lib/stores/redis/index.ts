@@ -1,14 +1,15 @@
 import { LRUCache } from 'lru-cache'
 import { integer, matching, shape, withDefault } from '../../common/checks'
 import { randomText } from '../../common/crypto'
-import type { QuotaName } from '../../common/events'
 import { MINUTE, SECOND } from '../../common/time'
 import { warnOnce } from '../../common/warnings'
-import { type BanChanges, type BanRecord, type Charge, type Store, StoreError } from '../store'
+import { type BanChanges, type BanRecord, type Store, StoreError } from '../store'
+import { userKey, withKeys } from './charge-keys'
 import { connection, type RedisClient } from './connection'
 import * as banScripts from './scripts/bans'
 import * as idScripts from './scripts/client-ids'
 import * as familyScripts from './scripts/families'
+import * as quotaScripts from './scripts/quotas'
 import * as recordScripts from './scripts/records'
 import type { Script } from './scripts/script'
 import { type DeclareKey, Shard } from './shard'
@@ -35,31 +36,6 @@ const checkOptions = shape({
 
 // Short, since there is one of each for every login.
 const familyKey = (familyId: string): string => `f:${familyId}`
-const userKey = (user: string): string => `u:${user}`
-const addressKey = (address: string): string => `address:${address}`
-const appKey = (): string => 'app'
-
-// A key costs Redis far more memory than a window does, so each subject has just one.
-const QUOTA_KEYS: Record<QuotaName, (subject: string) => string> = {
-  page: addressKey,
-  asset: addressKey,
-  request: addressKey,
-  'login-address': addressKey,
-  user: userKey,
-  refresh: userKey,
-  'login-user': userKey,
-  login: appKey,
-  client: appKey,
-}
-
-const withKeys = (key: DeclareKey, charges: Charge[]): object[] =>
-  charges.map(({ name, subject, limit, windowMs, cost }) => [
-    key(QUOTA_KEYS[name](subject)),
-    `${name}:${windowMs}`,
-    limit,
-    windowMs,
-    cost,
-  ])
 
 function unlessFull<T>(result: T | false): T {
   if (result === false) throw new StoreError('The table of bans is full')
@@ -110,6 +86,9 @@ export function redisStore(options: RedisStoreOptions): Store {
         wholeSince: key('whole-since'),
         charges: withKeys(key, charges),
       })),
+
+    charge: (app, charges) =>
+      of(app).run(quotaScripts.charge, (key) => ({ charges: withKeys(key, charges) })),
 
     spendClientId: (app, { nonce, issuedAt, expiresAt, charges }) =>
       of(app).run(idScripts.spendClientId, (key) => ({

@@ -1,4 +1,5 @@
-import { WINDOW_BUCKETS } from '../../store'
+import { WINDOW_BUCKETS } from '../../charges'
+import { script } from './script'
 
 /**
  * Defines `chargeAll(charges)`, the twin of ../../sliding-window.ts. A charge is
@@ -81,3 +82,8 @@ table.insert(finishers, function()
     end
   end
 end)`
+
+export const charge = script({
+  body: `${QUOTAS}
+local function decide(call) return chargeAll(call.charges) end`,
+})

@@ -1,6 +1,6 @@
 import express from 'express'
-import { launchChromium } from '../support/chromium'
-import { listen } from '../support/loopback'
+import { launchChromium } from '../../harness/chromium'
+import { listen } from '../../harness/loopback'
 import { startSuite } from '../support/suite'
 
 const BODY = '<title>café</title><p>café'

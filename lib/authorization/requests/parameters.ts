@@ -1,8 +1,8 @@
 import express, { type Request, type RequestHandler, type Response } from 'express'
-import { isRecord } from '../common/checks'
-import { MAX_URL_LENGTH } from '../common/urls'
-import { badRequest, Refused } from '../http/refusal'
-import { splitTarget } from '../http/request-target'
+import { isRecord } from '../../common/checks'
+import { MAX_URL_LENGTH } from '../../common/urls'
+import { badRequest, Refused } from '../../http/refusal'
+import { splitTarget } from '../../http/request-target'
 
 const FORM = 'application/x-www-form-urlencoded'
 const MAX_FORM_BYTES = 16 * 1024

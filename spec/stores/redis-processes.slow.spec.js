@@ -1,9 +1,9 @@
 import { banList, redisStore } from 'express-spa-guard'
 import request from 'supertest'
 import { startServer } from '../support/deployment'
-import { until } from '../support/loopback'
+import { until } from '../../harness/loopback'
 import { answerOf, SECRET, statuses, tally, times } from '../support/oauth'
-import { clientOf, startCluster, startRedis } from '../support/redis'
+import { clientOf, startCluster, startRedis } from '../../harness/redis'
 
 describe.each(['standalone', 'Cluster'])('two processes on Redis, %s', (topology) => {
   let servers

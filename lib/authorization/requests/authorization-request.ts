@@ -1,6 +1,6 @@
 import type { Response } from 'express'
-import { badRequest } from '../http/refusal'
-import type { Client } from './clients'
+import { badRequest } from '../../http/refusal'
+import type { Client } from '../clients/registration'
 import { type Parameters, scopesOf } from './parameters'
 
 /** Where an answer may safely be sent. */

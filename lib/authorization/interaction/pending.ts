@@ -1,10 +1,10 @@
 import { parseCookie } from 'cookie'
 import type { CookieOptions, Request, Response } from 'express'
-import { fingerprint, randomText } from '../common/crypto'
-import { badRequest, type Refused } from '../http/refusal'
-import { AUTHORIZE_PATH, endpointUrl } from '../protocol'
-import type { AuthorizationRequest } from './authorization-request'
-import type { Server } from './server'
+import { fingerprint, randomText } from '../../common/crypto'
+import { badRequest, type Refused } from '../../http/refusal'
+import { AUTHORIZE_PATH, endpointUrl } from '../../protocol'
+import type { AuthorizationRequest } from '../requests/authorization-request'
+import type { Server } from '../context'
 
 export type Step = 'resume' | 'consent'
 

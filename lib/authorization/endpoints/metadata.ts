@@ -1,6 +1,6 @@
-import { AUTHORIZE_PATH, endpointUrl, REVOKE_PATH, TOKEN_EXCHANGE_GRANT, TOKEN_PATH } from '../protocol'
-import { DPOP_ALGORITHMS } from '../tokens/dpop'
-import type { Settings } from './options'
+import { AUTHORIZE_PATH, endpointUrl, REVOKE_PATH, TOKEN_EXCHANGE_GRANT, TOKEN_PATH } from '../../protocol'
+import { DPOP_ALGORITHMS } from '../../tokens/dpop'
+import type { Settings } from '../options'
 
 export const METADATA_PATH = '/.well-known/oauth-authorization-server'
 

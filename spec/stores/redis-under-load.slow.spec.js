@@ -1,8 +1,8 @@
 import { startServer } from '../support/deployment'
 import { honestLoad } from '../support/honest-load'
-import { until } from '../support/loopback'
+import { until } from '../../harness/loopback'
 import { answerOf, claimsOf } from '../support/oauth'
-import { startCluster, startRedis, startReplicaOf, startSentinelOf } from '../support/redis'
+import { startCluster, startRedis, startReplicaOf, startSentinelOf } from '../../harness/redis'
 
 const NO_HARM = { doubleSpends: 0, falseAlarms: 0, hung: 0, unexpected: [] }
 

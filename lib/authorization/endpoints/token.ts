@@ -1,9 +1,9 @@
 import type { Request, Response } from 'express'
-import { fingerprint } from '../common/crypto'
-import { reportTheft } from '../common/events'
-import { SECOND } from '../common/time'
-import { quotaRefusal, setQuotaHeaders } from '../http/quota-headers'
-import { badRequest, Refused } from '../http/refusal'
+import { fingerprint } from '../../common/crypto'
+import { reportTheft } from '../../common/events'
+import { SECOND } from '../../common/time'
+import { quotaRefusal, setQuotaHeaders } from '../../http/quota-headers'
+import { badRequest, Refused } from '../../http/refusal'
 import {
   ACCESS_TOKEN_TYPE,
   ATTEMPT_HEADER,
@@ -12,17 +12,18 @@ import {
   MAX_LANES,
   TOKEN_PATH,
   type TokenResponse,
-} from '../protocol'
-import type { Charge, GrantResult } from '../stores/store'
-import { attemptDigest, readAttempt } from '../tokens/attempt'
-import { hasProof, type Proof, PROOF_LEEWAY_MS, ProofRefused } from '../tokens/dpop'
-import { appClaims, firstPayload, isActive } from './claims'
-import type { Client } from './clients'
-import { type Grant, invalidGrant, readGrant } from './grant-types'
-import { isLabelOf, type Login } from './grants'
-import { formOf, type Parameters, scopesOf } from './parameters'
+} from '../../protocol'
+import type { Charge } from '../../stores/charges'
+import type { GrantResult } from '../../stores/store'
+import { attemptDigest, readAttempt } from '../../tokens/attempt'
+import { hasProof, type Proof, PROOF_LEEWAY_MS, ProofRefused } from '../../tokens/dpop'
+import { appClaims, firstPayload, isActive } from '../grants/claims'
+import type { Client } from '../clients/registration'
+import { type Grant, invalidGrant, readGrant } from '../grants/read-grant'
+import { isLabelOf, type Login } from '../grants/sealed-grants'
+import { formOf, type Parameters, scopesOf } from '../requests/parameters'
 import { endLogin } from './revoke'
-import type { Server } from './server'
+import type { Server } from '../context'
 
 type Started = Extract<GrantResult, { outcome: 'started' }>
 

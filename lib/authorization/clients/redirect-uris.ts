@@ -1,6 +1,6 @@
 import { types } from 'node:util'
-import { type Check, fail } from '../common/checks'
-import { flawOf, secureUrl } from '../common/urls'
+import { type Check, fail } from '../../common/checks'
+import { flawOf, secureUrl } from '../../common/urls'
 
 export interface RedirectUri {
   /** The URI, if it was registered as a string. */

@@ -1,8 +1,8 @@
 import { banList, redisStore } from 'express-spa-guard'
 import request from 'supertest'
-import { freePort, until } from '../support/loopback'
-import { startScript } from '../support/processes'
-import { clientOf, startCluster, startRedis, startSentinelOf } from '../support/redis'
+import { freePort, until } from '../../harness/loopback'
+import { startScript } from '../../harness/processes'
+import { clientOf, startCluster, startRedis, startSentinelOf } from '../../harness/redis'
 import { startSuite } from '../support/suite'
 
 let redis

@@ -1,7 +1,7 @@
-import { fingerprint } from '../common/crypto'
-import type { Charge } from '../stores/store'
-import type { OneTimeId } from '../tokens/client-id'
-import type { Client } from './clients'
+import { fingerprint } from '../../common/crypto'
+import type { Charge } from '../../stores/charges'
+import type { OneTimeId } from '../../tokens/client-id'
+import type { Client } from '../clients/registration'
 
 /** What one authorization takes from the parent's quota, and from its user's or its address's share. */
 export function loginCharges({ quota, shares }: Client, id: OneTimeId, userId: string | undefined): Charge[] {

@@ -1,10 +1,10 @@
 import type { Request } from 'express'
 import { Gate } from '../bans/gate'
-import { userId } from '../common/options'
+import { userId } from '../options/shared'
 import { type AccessTokens, accessTokens } from '../tokens/access-token'
 import { type ClientIds, clientIds } from '../tokens/client-id'
 import { type CheckProof, proofChecker } from '../tokens/dpop'
-import { type GrantSealer, grantSealer } from './grants'
+import { type GrantSealer, grantSealer } from './grants/sealed-grants'
 import type { Settings } from './options'
 
 /** The checked options and what is built from them once. Every endpoint takes it. */

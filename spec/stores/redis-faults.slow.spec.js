@@ -2,9 +2,9 @@ import { banList, redisStore, revokeLogins } from 'express-spa-guard'
 import { createClient, RESP_TYPES } from 'redis'
 import request from 'supertest'
 import { dpopKey } from '../support/dpop'
-import { until } from '../support/loopback'
+import { until } from '../../harness/loopback'
 import { answerOf, statuses, times } from '../support/oauth'
-import { clientOf, connected, startRedis, startReplicaOf } from '../support/redis'
+import { clientOf, connected, startRedis, startReplicaOf } from '../../harness/redis'
 import { spyOnWarnings, startSuite } from '../support/suite'
 
 async function start({ config, timeoutMs, ...options } = {}) {

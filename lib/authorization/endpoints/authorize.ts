@@ -1,20 +1,20 @@
 import type { Request, Response } from 'express'
-import { addressOf } from '../addresses/request-address'
-import { quotaRefusal, setQuotaHeaders } from '../http/quota-headers'
-import { badRequest, Refused } from '../http/refusal'
-import type { OneTimeId } from '../tokens/client-id'
+import { addressOf } from '../../addresses/request-address'
+import { quotaRefusal, setQuotaHeaders } from '../../http/quota-headers'
+import { badRequest, Refused } from '../../http/refusal'
+import type { OneTimeId } from '../../tokens/client-id'
 import {
   type AuthorizationRequest,
   checkRequest,
   type ReplyAddress,
   sendError,
-} from './authorization-request'
-import type { Client } from './clients'
-import { continueAsUser, sendToLogin } from './interaction'
-import { loginCharges } from './login-quota'
-import { type Parameters, queryOf } from './parameters'
-import { resolveRedirectUri } from './redirect-uris'
-import type { Server } from './server'
+} from '../requests/authorization-request'
+import type { Client } from '../clients/registration'
+import { continueAsUser, sendToLogin } from '../interaction/steps'
+import { loginCharges } from '../quotas/login-quota'
+import { type Parameters, queryOf } from '../requests/parameters'
+import { resolveRedirectUri } from '../clients/redirect-uris'
+import type { Server } from '../context'
 
 function identifyClient(server: Server, req: Request, query: Parameters): { id: OneTimeId; client: Client } {
   const id = server.clientIds.read(query.required('client_id'))

@@ -1,10 +1,20 @@
 // Options that more than one role takes.
 import type { RenderRefusal } from '../http/refusal'
 import { isStore, type Store } from '../stores/store'
-import { callback, type Check, fail, integer, matching, optional, shape, text, withDefault } from './checks'
-import type { Secrets } from './crypto'
-import { type EventHook, reporter } from './events'
-import { DAY, MINUTE } from './time'
+import {
+  callback,
+  type Check,
+  fail,
+  integer,
+  matching,
+  optional,
+  shape,
+  text,
+  withDefault,
+} from '../common/checks'
+import type { Secrets } from '../common/crypto'
+import { type EventHook, reporter } from '../common/events'
+import { DAY, MINUTE } from '../common/time'
 
 /** At most `limit` in any interval of `windowMs`. */
 export interface Quota {

@@ -1,9 +1,10 @@
-import { fail, isRecord } from '../common/checks'
-import { SECOND } from '../common/time'
-import { type AccessTokenPayload, RESERVED_CLAIMS } from '../tokens/access-token'
-import type { Login } from './grants'
-import type { LoginDetails } from './options'
-import type { Server } from './server'
+import { fail, isRecord } from '../../common/checks'
+import { SECOND } from '../../common/time'
+import { RESERVED_CLAIMS } from '../../protocol'
+import type { AccessTokenPayload } from '../../tokens/access-token'
+import type { Login } from './sealed-grants'
+import type { LoginDetails } from '../options'
+import type { Server } from '../context'
 
 // They travel in a header of every request and of every response.
 const MAX_CLAIMS_BYTES = 2048

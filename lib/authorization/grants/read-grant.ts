@@ -1,12 +1,12 @@
 // Reads the credential of each grant type. None of this touches the store, so a failure here spends nothing.
-import { fingerprint, sha256 } from '../common/crypto'
-import { SECOND } from '../common/time'
-import { badRequest, Refused } from '../http/refusal'
-import { ACCESS_TOKEN_TYPE, type EndCause, type RefusalReason, TOKEN_EXCHANGE_GRANT } from '../protocol'
-import { type AccessTokenPayload, MAX_TOKEN_LENGTH } from '../tokens/access-token'
-import type { Login } from './grants'
-import type { Parameters } from './parameters'
-import type { Server } from './server'
+import { fingerprint, sha256 } from '../../common/crypto'
+import { SECOND } from '../../common/time'
+import { badRequest, Refused } from '../../http/refusal'
+import { ACCESS_TOKEN_TYPE, type EndCause, type RefusalReason, TOKEN_EXCHANGE_GRANT } from '../../protocol'
+import { type AccessTokenPayload, MAX_TOKEN_LENGTH } from '../../tokens/access-token'
+import type { Login } from './sealed-grants'
+import type { Parameters } from '../requests/parameters'
+import type { Server } from '../context'
 
 export interface Grant {
   credential: 'code' | 'refresh_token' | 'access_token'

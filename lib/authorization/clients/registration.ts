@@ -8,9 +8,9 @@ import {
   shape,
   text,
   withDefault,
-} from '../common/checks'
-import { parentClientId, type Quota, quota, scope } from '../common/options'
-import { origin } from '../common/urls'
+} from '../../common/checks'
+import { parentClientId, type Quota, quota, scope } from '../../options/shared'
+import { origin } from '../../common/urls'
 import { redirectUri } from './redirect-uris'
 
 export interface ClientRegistration {

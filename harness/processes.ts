@@ -3,7 +3,7 @@ import path from 'node:path'
 import { onCleanup } from './cleanup'
 import { until } from './loopback'
 
-export const PROJECT = path.resolve(__dirname, '../..')
+export const PROJECT = path.resolve(__dirname, '..')
 
 export interface Running {
   child: ChildProcess

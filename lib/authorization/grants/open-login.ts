@@ -1,9 +1,9 @@
 import type { Response } from 'express'
-import { fingerprint } from '../common/crypto'
-import { type AuthorizationRequest, sendBack, sendError } from './authorization-request'
+import { fingerprint } from '../../common/crypto'
+import { type AuthorizationRequest, sendBack, sendError } from '../requests/authorization-request'
 import { appClaims, firstPayload, isActive } from './claims'
-import { type Login, newFamilyId } from './grants'
-import type { Server } from './server'
+import { type Login, newFamilyId } from './sealed-grants'
+import type { Server } from '../context'
 
 /** Ends an authorization that succeeded: opens a family, and hands the app its code or its fragment token. */
 export async function openLogin(

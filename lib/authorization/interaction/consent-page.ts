@@ -1,5 +1,5 @@
 import type { Request, Response } from 'express'
-import { escapeHtml, htmlPage } from '../http/html'
+import { escapeHtml, htmlPage } from '../../http/html'
 
 /** The page must POST `fields` to `action`, along with `decision`: `allow` or `deny`. Escape what you show. */
 export interface ConsentDetails {

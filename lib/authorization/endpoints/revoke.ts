@@ -1,10 +1,10 @@
 import type { Request, Response } from 'express'
-import type { EndCause } from '../protocol'
-import { MAX_TOKEN_LENGTH } from '../tokens/access-token'
-import { invalidGrant, loginOfToken } from './grant-types'
-import { isLabelOf, type Login } from './grants'
-import { formOf } from './parameters'
-import type { Server } from './server'
+import type { EndCause } from '../../protocol'
+import { MAX_TOKEN_LENGTH } from '../../tokens/access-token'
+import { invalidGrant, loginOfToken } from '../grants/read-grant'
+import { isLabelOf, type Login } from '../grants/sealed-grants'
+import { formOf } from '../requests/parameters'
+import type { Server } from '../context'
 
 export async function endLogin(
   server: Server,

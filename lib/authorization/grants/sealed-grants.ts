@@ -7,7 +7,7 @@ import {
   randomText,
   type Secrets,
   sha256,
-} from '../common/crypto'
+} from '../../common/crypto'
 
 /** What every credential of a family says of it. */
 export interface Login {

@@ -1,14 +1,14 @@
 // The part of an authorization that involves a person: signing in, and consenting.
 import type { Request, Response } from 'express'
-import { fingerprint, randomText } from '../common/crypto'
-import { badRequest, Refused } from '../http/refusal'
-import { StoreError } from '../stores/store'
-import { type AuthorizationRequest, sendError } from './authorization-request'
+import { fingerprint, randomText } from '../../common/crypto'
+import { badRequest, Refused } from '../../http/refusal'
+import { StoreError } from '../../stores/store'
+import { type AuthorizationRequest, sendError } from '../requests/authorization-request'
 import { consentPolicy, defaultConsentPage } from './consent-page'
-import { openLogin } from './open-login'
-import { formOf } from './parameters'
+import { openLogin } from '../grants/open-login'
+import { formOf } from '../requests/parameters'
 import { findPending, suspend } from './pending'
-import type { Server } from './server'
+import type { Server } from '../context'
 
 const CSRF_FIELD = 'csrf_token'
 
