@@ -4,6 +4,7 @@ import { warnOfFailedHook } from '../common/warnings'
 import type { EndCause, RefusalReason } from '../protocol'
 import { StoreError } from '../stores/store'
 import { escapeHtml, htmlPage } from './html'
+import { varyWith } from './vary'
 
 /** All of a refusal is public, and none of it repeats what the caller sent. */
 export interface Refusal {
@@ -16,6 +17,10 @@ export interface Refusal {
   quota?: QuotaName
   reason?: RefusalReason
   cause?: EndCause
+  /** The caller is within its own limit, but is among the heaviest users of a shared quota that is running out. */
+  crowd?: true
+  /** Where a person can go on from here: a path or an http(s) URL. The page links to it, and JSON leaves it out. */
+  backUrl?: string
 }
 
 /** Returns HTML as a string, JSON as an object, or nothing for the default. Status and headers stay. */
@@ -51,15 +56,29 @@ function inWords(seconds: number): string {
   return `${Math.ceil(seconds / 86_400)} days`
 }
 
-function asPage({ description, retryAfterSeconds }: Refusal): string {
+// A path on this host or a web URL, and so never a `javascript:` URL or a path that names another host.
+const LINKABLE = /^(https?:\/\/|\/(?![/\\\s]))/
+
+function asPage({ description, retryAfterSeconds, backUrl = '' }: Refusal): string {
   const advice = retryAfterSeconds ? ` Try again in ${inWords(retryAfterSeconds)}.` : ''
-  return htmlPage(advice ? 'Please wait' : 'Request refused', `<p>${escapeHtml(description)}${advice}</p>`)
+  const link = LINKABLE.test(backUrl) ? `\n<p><a href="${escapeHtml(backUrl)}">Back to the app</a></p>` : ''
+  const title = advice ? 'Please wait' : 'Request refused'
+  return htmlPage(title, `<p>${escapeHtml(description)}${advice}</p>${link}`)
 }
 
-export function asJson({ error, description, retryAfterSeconds, quota, reason, cause }: Refusal): object {
+export function asJson(refusal: Refusal): object {
+  const { error, description, retryAfterSeconds, quota, crowd, reason, cause } = refusal
   // The API's description and cause travel in WWW-Authenticate, where a restyled body cannot lose them.
   if (error === 'invalid_token') return { error, reason }
-  return { error, error_description: description, retry_after: retryAfterSeconds, quota, reason, cause }
+  return {
+    error,
+    error_description: description,
+    retry_after: retryAfterSeconds,
+    quota,
+    crowd,
+    reason,
+    cause,
+  }
 }
 
 interface Body {
@@ -96,6 +115,7 @@ export function refuser(render: RenderRefusal | undefined): Refuse {
       'Content-Type': body.isPage ? 'text/html; charset=utf-8' : 'application/json; charset=utf-8',
       'Content-Length': Buffer.byteLength(body.text),
       'Cache-Control': 'no-store',
+      Vary: varyWith(res, 'Accept'),
     }
     if (body.isPage) headers['Content-Security-Policy'] = PAGE_POLICY
     if (refusal.retryAfterSeconds) headers['Retry-After'] = refusal.retryAfterSeconds
