@@ -1,17 +1,23 @@
 import type { EndCause } from '../protocol'
 import { warnOfFailedHook } from './warnings'
 
-export type QuotaName =
-  | 'page'
-  | 'asset'
-  | 'request'
-  | 'login'
-  | 'login-user'
-  | 'login-address'
-  | 'refresh'
-  | 'user'
-  | 'client'
-  | 'custom'
+export const BUILT_IN_QUOTAS = [
+  'page',
+  'asset',
+  'request',
+  'login',
+  'login-user',
+  'login-address',
+  'refresh',
+  'user',
+  'client',
+] as const
+
+/** What a quota counts. `custom` stands for all that the application makes with `quota()`. */
+export type QuotaKind = (typeof BUILT_IN_QUOTAS)[number] | 'custom'
+
+/** What headers, refusals and events call a quota: a built-in name, or one that the application chose. */
+export type QuotaName = (typeof BUILT_IN_QUOTAS)[number] | (string & {})
 
 export interface LoginLabels {
   /** The parent client. */
@@ -30,7 +36,17 @@ export type GuardEvent =
       clientId?: string
       address: string
     }
-  | { type: 'quota_refused'; quota: QuotaName; clientId?: string; userId?: string; address?: string }
+  | {
+      type: 'quota_refused'
+      quota: QuotaName
+      /** The quota is nearly full, and what is left is kept for callers who have taken less. */
+      crowd?: true
+      /** The request was served all the same. */
+      reportOnly?: true
+      clientId?: string
+      userId?: string
+      address?: string
+    }
   | { type: 'ban'; address: string; durationMs: number; offences: number }
   | ({ type: 'replay'; credential: 'access_token' | 'refresh_token' | 'code' } & LoginLabels)
   | ({ type: 'family_revoked'; cause: EndCause } & LoginLabels)

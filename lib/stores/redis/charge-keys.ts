@@ -1,5 +1,5 @@
-import type { QuotaName } from '../../common/events'
-import type { Charge } from '../charges'
+import type { QuotaKind } from '../../common/events'
+import { type Charge, windowName } from '../charges'
 import type { DeclareKey } from './shard'
 
 export const userKey = (user: string): string => `u:${user}`
@@ -7,7 +7,7 @@ const addressKey = (address: string): string => `address:${address}`
 const appKey = (): string => 'app'
 
 // A key costs Redis far more memory than a window does, so each subject has just one.
-const QUOTA_KEYS: Record<QuotaName, (subject: string) => string> = {
+const QUOTA_KEYS: Record<QuotaKind, (subject: string) => string> = {
   page: addressKey,
   asset: addressKey,
   request: addressKey,
@@ -21,10 +21,10 @@ const QUOTA_KEYS: Record<QuotaName, (subject: string) => string> = {
 }
 
 export const withKeys = (key: DeclareKey, charges: Charge[]): object[] =>
-  charges.map(({ name, subject, limit, windowMs, cost }) => [
-    key(QUOTA_KEYS[name](subject)),
-    `${name}:${windowMs}`,
-    limit,
-    windowMs,
-    cost,
+  charges.map((charge) => [
+    key(QUOTA_KEYS[charge.name](charge.subject)),
+    windowName(charge),
+    charge.limit,
+    charge.windowMs,
+    charge.cost,
   ])
