@@ -66,7 +66,14 @@ export function quota(defaultLimit: number): Check<Quota> {
 
 export const parentClientId = matching(/^[\w.~:@-]{1,64}$/, '1 to 64 letters, digits or any of _ . ~ : @ -')
 
-export const userId = text(256)
+const userIdText = text(256)
+
+/** A number becomes its decimal string. One that is not exact could be two users' at once. */
+export const userId: Check<string> = (value, name) => {
+  if (typeof value === 'number' && !Number.isSafeInteger(value))
+    fail(name, 'must be a string or a safe integer')
+  return userIdText(typeof value === 'number' || typeof value === 'bigint' ? String(value) : value, name)
+}
 
 export const audience = text(256)
 

@@ -1,0 +1,1 @@
+export { tokenFor, type TokenForOptions } from '../tokens/token-for'
