@@ -22,7 +22,7 @@ export const USE_NONCE = 'use_dpop_nonce'
 export const AUTHORIZE_PATH = '/authorize'
 /** Answers a page's fetch with a code, so that it can sign in without leaving. */
 export const SILENT_PATH = '/authorize/silent'
-export const END_SESSION_PATH = '/logout'
+export const END_SESSION_PATH = '/authorize/logout'
 export const TICKET_PATH = '/ticket'
 export const TOKEN_PATH = '/token'
 export const REVOKE_PATH = '/revoke'

@@ -6,8 +6,7 @@ export const MAX_CLAIMS_BYTES = 2048
 
 function toJson(value: unknown, name: string): string {
   try {
-    // A function has no JSON, and then stringify returns nothing.
-    return (JSON.stringify(value ?? {}) as string | undefined) ?? 'null'
+    return typeof value === 'object' || value === undefined ? JSON.stringify(value ?? {}) : 'null'
   } catch {
     fail(name, 'must be plain JSON, with no BigInt and no cycle')
   }
