@@ -66,7 +66,7 @@ export type GrantResult =
   | { outcome: 'proof-reused' }
   | TokenRefused
 
-export type RecordKind = 'pending' | 'consent'
+export type RecordKind = 'pending' | 'consent' | 'session'
 
 /** Kept past its end, to void the ids from before it and to lengthen the next one. */
 export interface BanRecord {

@@ -38,7 +38,11 @@ export function memoryStore(options: MemoryStoreOptions = {}): Store {
   const quotas = table<Bucket[]>('quotas')
   const ownQuotas = table<Bucket[]>("the application's own quotas")
   const spentIds = table<true>('spent ids')
-  const records = { pending: table<string>('pending logins'), consent: table<string>('consents') }
+  const records = {
+    pending: table<string>('pending logins'),
+    consent: table<string>('consents'),
+    session: table<string>('session claims'),
+  }
   const families = new Families(table, (app, charges, now) => chargeAll(quotas, app, charges, now))
   const bans = new Bans(clock)
   const wholeSince = clock()
