@@ -14,7 +14,8 @@ export interface Refusal {
   /** A sentence for a person. */
   description: string
   retryAfterSeconds?: number
-  quota?: QuotaName
+  /** One of ours, or the name that the application gave to its own `quota()`. */
+  quota?: QuotaName | (string & {})
   reason?: RefusalReason
   cause?: EndCause
   /** The caller is within its own limit, but is among the heaviest users of a shared quota that is running out. */
