@@ -2,20 +2,26 @@ import type { Request, RequestHandler, Response } from 'express'
 import { corsHeaders, exposeOurHeaders, isPreflight } from '../http/cors'
 import { asJson, failureHandler, Refused, refuser } from '../http/refusal'
 import { splitTarget } from '../http/request-target'
-import { AUTHORIZE_PATH, REVOKE_PATH, TOKEN_PATH } from '../protocol'
-import { authorize } from './endpoints/authorize'
-import { decideConsent, resume } from './interaction/steps'
-import { metadata, METADATA_PATH } from './endpoints/metadata'
-import { type AuthorizationServerOptions, checkOptions } from './options'
-import { stepPath } from './interaction/pending'
-import { revoke } from './endpoints/revoke'
+import { AUTHORIZE_PATH, END_SESSION_PATH, REVOKE_PATH, SILENT_PATH, TOKEN_PATH } from '../protocol'
+import { cookieCorsHeaders } from './clients/app-origins'
+import { wayBack } from './clients/way-back'
 import { assembleServer, type Server } from './context'
+import { authorize, authorizeInPlace } from './endpoints/authorize'
+import { endSession, issueEndSessionUrl } from './endpoints/end-session'
+import { metadata, METADATA_PATH } from './endpoints/metadata'
+import { revoke } from './endpoints/revoke'
 import { token } from './endpoints/token'
+import { decideConsent } from './interaction/consent'
+import { stepPath } from './interaction/pending'
+import { resumeSignIn } from './interaction/sign-in'
+import { type AuthorizationServerOptions, checkOptions } from './options'
 
 interface Endpoint {
   methods: string[]
   /** A browser navigates to the others. These are fetched: they get CORS, and OAuth's JSON for errors. */
   isFetched?: true
+  /** It is fetched with the session's cookie, and so only from the origin of a redirect URI. */
+  takesCookies?: true
   /** A ban must not keep anyone from signing out. */
   servesBanned?: true
   handle(server: Server, req: Request, res: Response, lastSegment: string): Promise<void> | void
@@ -27,10 +33,13 @@ function endpointsOf(server: Server): Map<string, Endpoint> {
   const document = metadata(server)
   return new Map<string, Endpoint>([
     [base + AUTHORIZE_PATH, { methods: ['GET'], handle: authorize }],
-    [base + stepPath('resume'), { methods: ['GET'], handle: resume }],
+    [base + SILENT_PATH, { methods: ['POST'], isFetched: true, takesCookies: true, handle: authorizeInPlace }],
+    [base + stepPath('resume'), { methods: ['GET'], handle: resumeSignIn }],
     [base + stepPath('consent'), { methods: ['POST'], handle: decideConsent }],
     [base + TOKEN_PATH, { methods: ['POST'], isFetched: true, handle: token }],
     [base + REVOKE_PATH, { methods: ['POST'], isFetched: true, servesBanned: true, handle: revoke }],
+    [base + END_SESSION_PATH, { methods: ['POST'], isFetched: true, takesCookies: true, servesBanned: true, handle: issueEndSessionUrl }],
+    [`${base}${END_SESSION_PATH}/`, { methods: ['GET', 'POST'], servesBanned: true, handle: endSession }],
     [
       METADATA_PATH + base,
       { methods: ['GET', 'HEAD'], isFetched: true, handle: (_server, _req, res) => void res.json(document) },
@@ -48,7 +57,12 @@ export function authorizationServer(options: AuthorizationServerOptions): Reques
       ...client.redirectUris.flatMap(({ origins }) => origins),
     ]),
   )
-  const failPage = failureHandler(refuser(server.renderRefusal), server.onEvent)
+  const setCookieCorsHeaders = cookieCorsHeaders(server)
+  const refuseWithPage = refuser(server.renderRefusal)
+  const failPage = failureHandler(
+    (req, res, refusal) => refuseWithPage(req, res, { ...refusal, backUrl: wayBack(server, req) }),
+    server.onEvent,
+  )
   const failFetch = failureHandler(refuser(asJson), server.onEvent)
 
   async function serve(endpoint: Endpoint, req: Request, res: Response, lastSegment: string): Promise<void> {
@@ -58,7 +72,8 @@ export function authorizationServer(options: AuthorizationServerOptions): Reques
       'X-Content-Type-Options': 'nosniff',
     })
     if (endpoint.isFetched) {
-      setCorsHeaders(req, res)
+      if (endpoint.takesCookies) setCookieCorsHeaders(req, res)
+      else setCorsHeaders(req, res)
       if (isPreflight(req)) return void res.status(204).end()
       exposeOurHeaders(res)
     }

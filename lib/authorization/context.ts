@@ -1,6 +1,4 @@
-import type { Request } from 'express'
 import { Gate } from '../bans/gate'
-import { userId } from '../options/shared'
 import { type AccessTokens, accessTokens } from '../tokens/access-token'
 import { type ClientIds, clientIds } from '../tokens/client-id'
 import { type CheckProof, proofChecker } from '../tokens/dpop'
@@ -14,7 +12,6 @@ export interface Server extends Settings {
   accessTokens: AccessTokens
   grants: GrantSealer
   checkProof: CheckProof
-  signedInUser(req: Request): Promise<string | undefined>
 }
 
 export function assembleServer(settings: Settings): Server {
@@ -25,9 +22,5 @@ export function assembleServer(settings: Settings): Server {
     accessTokens: accessTokens(settings),
     grants: grantSealer(settings.secret, settings.issuer),
     checkProof: proofChecker(settings.secret),
-    async signedInUser(req) {
-      const user = (await settings.getUser(req)) ?? ''
-      return user === '' ? undefined : userId(user, "authorizationServer: getUser's result")
-    },
   }
 }

@@ -7,8 +7,28 @@ import { DAY, HOUR, MINUTE, SECOND } from '../common/time'
 import { baseUrl } from '../common/urls'
 import { type ClientRegistration, clients } from './clients/registration'
 import type { ConsentDetails } from './interaction/consent-page'
+import type { SignInHints } from './requests/sign-in-hints'
 
 type Awaitable<T> = T | Promise<T>
+
+/** A number stands for its decimal string. */
+type UserId = string | number | bigint
+
+/** The user of the application's own session. With no `id`, nobody is signed in. */
+export interface SignedInUser {
+  id: UserId | null | undefined
+  /** Added to the access tokens of each login that begins in this session. */
+  claims?: object | null
+  /** When the user last proved who they are: a Date or its JSON, or seconds or milliseconds since 1970. */
+  authTime?: Date | number | string | null
+}
+
+export interface SignInDetails extends SignInHints {
+  /** An absolute URL, to which the sign-in sends the browser when it is done. */
+  resumeUrl: string
+  /** The parent client. */
+  clientId: string
+}
 
 /** Whose tokens are about to be issued. */
 export interface LoginDetails {
@@ -17,6 +37,9 @@ export interface LoginDetails {
   clientId: string
   scopes: string[]
 }
+
+/** With the session's `authTime`, if it had one. */
+type ActiveDetails = LoginDetails & { authTime?: Date }
 
 export interface Lifetimes {
   /** Of all the access tokens of one answer of `/token`. Default: 5 minutes. */
@@ -44,16 +67,18 @@ export interface AuthorizationServerOptions extends CommonOptions, AddressListOp
   /** Names the API in access tokens. */
   audience: string
   clients: readonly ClientRegistration[]
-  /** The id of the user who is signed in, if any. */
-  getUser: (req: Request) => Awaitable<string | null | undefined>
-  /** Starts your sign-in, which ends by sending the browser to `resumeUrl`, an absolute URL. */
-  login: (req: Request, res: Response, details: { resumeUrl: string; clientId: string }) => unknown
+  /** The user who is signed in, if any, or just the id. */
+  getUser: (req: Request) => Awaitable<SignedInUser | UserId | null | undefined>
+  /** Starts your sign-in, which ends by sending the browser to `resumeUrl`. */
+  login: (req: Request, res: Response, details: SignInDetails) => unknown
+  /** Ends your own session, and then sends the browser to `returnUrl`, an absolute URL in the app. */
+  logout?: (req: Request, res: Response, details: { returnUrl: string }) => unknown
   /** Sends your own consent page. The security headers are already set. */
   consentPage?: (req: Request, res: Response, details: ConsentDetails) => unknown
-  /** Claims to add to access tokens. Asked again at each refresh. */
+  /** Claims to add to access tokens. Asked again at each refresh. They override the session's. */
   getClaims?: (login: LoginDetails) => Awaitable<Record<string, unknown> | undefined>
   /** Asked before any tokens are issued. Anything but true ends the login. */
-  isUserActive?: (login: LoginDetails) => Awaitable<boolean>
+  isUserActive?: (login: ActiveDetails) => Awaitable<boolean>
   /** For each user of a parent client. Default: 300 a minute. */
   refreshQuota?: Partial<Quota>
   lifetimes?: Partial<Lifetimes>
@@ -89,9 +114,10 @@ export const checkOptions = shape({
   clients,
   getUser: callback<Hook<'getUser'>>(),
   login: callback<Hook<'login'>>(),
+  logout: optional(callback<Hook<'logout'>>()),
   consentPage: optional(callback<Hook<'consentPage'>>()),
   getClaims: optional(callback<Hook<'getClaims'>>()),
-  isUserActive: optional(callback<(login: LoginDetails) => unknown>()),
+  isUserActive: optional(callback<(login: ActiveDetails) => unknown>()),
   refreshQuota: quota(300),
   lifetimes: withDefault(lifetimes, {}),
 })

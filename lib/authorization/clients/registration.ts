@@ -10,7 +10,7 @@ import {
   withDefault,
 } from '../../common/checks'
 import { parentClientId, type Quota, quota, scope } from '../../options/shared'
-import { origin } from '../../common/urls'
+import { origin, secureUrl } from '../../common/urls'
 import { redirectUri } from './redirect-uris'
 
 export interface ClientRegistration {
@@ -20,6 +20,8 @@ export interface ClientRegistration {
   name?: string
   /** A string matches exactly, and a RegExp as a whole. */
   redirectUris: readonly (string | RegExp)[]
+  /** Where error pages send people back to. Default: the redirect URI. */
+  homeUrl?: string
   /** Origins that may call `/token`, besides those of the redirect URIs. */
   origins?: readonly string[]
   /** What it may ask for, and what it gets when it names nothing. */
@@ -57,6 +59,7 @@ const client = shape({
   clientId: parentClientId,
   name: optional(text(100)),
   redirectUris: listOf(redirectUri, 1),
+  homeUrl: optional(secureUrl),
   origins: withDefault(listOf(origin), []),
   scopes: withDefault(scopes, []),
   consent: withDefault(boolean, true),

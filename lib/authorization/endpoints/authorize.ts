@@ -3,18 +3,24 @@ import { addressOf } from '../../addresses/request-address'
 import { quotaRefusal, setQuotaHeaders } from '../../http/quota-headers'
 import { badRequest, Refused } from '../../http/refusal'
 import type { OneTimeId } from '../../tokens/client-id'
-import {
-  type AuthorizationRequest,
-  checkRequest,
-  type ReplyAddress,
-  sendError,
-} from '../requests/authorization-request'
+import { type AuthorizationRequest, checkRequest } from '../requests/authorization-request'
+import { type ReplyAddress, sendError } from '../requests/replies'
+import { requireOriginOf } from '../clients/app-origins'
 import type { Client } from '../clients/registration'
-import { continueAsUser, sendToLogin } from '../interaction/steps'
+import { continueAsUser } from '../interaction/consent'
+import { startSignIn } from '../interaction/sign-in'
+import { freshnessFor, isEnough } from '../users/freshness'
+import { sessionOf } from '../users/session'
 import { loginCharges } from '../quotas/login-quota'
-import { type Parameters, queryOf } from '../requests/parameters'
+import { formOf, type Parameters, queryOf } from '../requests/parameters'
 import { resolveRedirectUri } from '../clients/redirect-uris'
 import type { Server } from '../context'
+
+interface Caller {
+  id: OneTimeId
+  client: Client
+  reply: ReplyAddress
+}
 
 function identifyClient(server: Server, req: Request, query: Parameters): { id: OneTimeId; client: Client } {
   const id = server.clientIds.read(query.required('client_id'))
@@ -31,7 +37,14 @@ function replyAddressOf(query: Parameters, client: Client): ReplyAddress {
     redirectUri,
     state: query.optional('state'),
     isImplicit: query.optional('response_type') === 'token',
+    responseMode: query.optional('response_mode') === 'fragment' ? 'fragment' : undefined,
   }
+}
+
+/** Until the id and the redirect URI have both passed, nothing is redirected. */
+function callerOf(server: Server, req: Request, query: Parameters): Caller {
+  const { id, client } = identifyClient(server, req, query)
+  return { id, client, reply: replyAddressOf(query, client) }
 }
 
 /** Spends the id and charges the quota in one step. Returns why the id is of no use, if it is not. */
@@ -59,34 +72,57 @@ async function spendId(
   throw new Refused(refusal)
 }
 
+/** A request that cannot be granted is answered here, and then nothing is returned. */
+function requestOf(
+  server: Server,
+  res: Response,
+  query: Parameters,
+  { client, reply }: Caller,
+): AuthorizationRequest | undefined {
+  try {
+    const request = checkRequest(query, client, reply)
+    if (reply.responseMode !== 'json') return request
+    if (reply.isImplicit) throw badRequest('unsupported_response_type', 'response_type must be code.')
+    return { ...request, prompt: 'none' }
+  } catch (error) {
+    if (!(error instanceof Refused)) throw error
+    sendError(res, server.issuer, reply, error.refusal.error, error.refusal.description)
+    return undefined
+  }
+}
+
+async function answer(server: Server, req: Request, res: Response, query: Parameters, caller: Caller): Promise<void> {
+  const { id, client, reply } = caller
+  const checked = requestOf(server, res, query, caller)
+  if (!checked) return
+  const refuse = (error: string, why: string): void => sendError(res, server.issuer, reply, error, why)
+
+  const session = await sessionOf(server, req)
+  if (!session && reply.responseMode === 'json' && req.headers['sec-fetch-site'] === 'cross-site')
+    return refuse('interaction_required', "The browser may have withheld the session's cookie. Use a redirect.")
+
+  const reason = await spendId(server, res, { id, client, userId: session?.userId })
+  if (reason) {
+    server.onEvent({ type: 'id_refused', reason, clientId: id.parent, address: addressOf(req).caller })
+    return refuse('unauthorized_client', `This client_id is ${reason}. Get another.`)
+  }
+
+  const { hints = {} } = checked
+  const request = { ...checked, freshness: freshnessFor(session, hints) }
+  if (session && isEnough(session, hints)) await continueAsUser(server, req, res, request, session)
+  else await startSignIn(server, req, res, request)
+}
+
 /** RFC 6749 sections 4.1.1 and 4.2.1 */
 export async function authorize(server: Server, req: Request, res: Response): Promise<void> {
   const query = queryOf(req)
-  // Until both of these pass, nothing is redirected.
-  const { id, client } = identifyClient(server, req, query)
-  const reply = replyAddressOf(query, client)
+  await answer(server, req, res, query, callerOf(server, req, query))
+}
 
-  let request: AuthorizationRequest
-  try {
-    request = checkRequest(query, client, reply)
-  } catch (error) {
-    if (!(error instanceof Refused)) throw error
-    return sendError(res, server.issuer, reply, error.refusal.error, error.refusal.description)
-  }
-
-  const userId = await server.signedInUser(req)
-  const reason = await spendId(server, res, { id, client, userId })
-  if (reason) {
-    server.onEvent({ type: 'id_refused', reason, clientId: id.parent, address: addressOf(req).caller })
-    return sendError(
-      res,
-      server.issuer,
-      reply,
-      'unauthorized_client',
-      `This client_id is ${reason}. Get another.`,
-    )
-  }
-
-  if (userId === undefined) await sendToLogin(server, req, res, request)
-  else await continueAsUser(server, req, res, request, userId)
+/** The same with `prompt=none`, for a page that fetches its code and so need not leave. */
+export async function authorizeInPlace(server: Server, req: Request, res: Response): Promise<void> {
+  const form = await formOf(req, res)
+  const caller = callerOf(server, req, form)
+  requireOriginOf(caller.reply.redirectUri, req, res)
+  await answer(server, req, res, form, { ...caller, reply: { ...caller.reply, responseMode: 'json' } })
 }

@@ -1,6 +1,8 @@
 import { AUTHORIZE_PATH, endpointUrl, REVOKE_PATH, TOKEN_EXCHANGE_GRANT, TOKEN_PATH } from '../../protocol'
 import { DPOP_ALGORITHMS } from '../../tokens/dpop'
 import type { Settings } from '../options'
+import { RESPONSE_MODES } from '../requests/authorization-request'
+import { SIGN_IN_PROMPTS } from '../requests/sign-in-hints'
 
 export const METADATA_PATH = '/.well-known/oauth-authorization-server'
 
@@ -16,7 +18,8 @@ export function metadata({ issuer, clients }: Settings): object {
     revocation_endpoint: endpointUrl(issuer, REVOKE_PATH),
     scopes_supported: [...new Set(registered.flatMap(({ scopes }) => scopes))],
     response_types_supported: ['code', ...ifImplicit('token')],
-    response_modes_supported: ['query', ...ifImplicit('fragment')],
+    response_modes_supported: RESPONSE_MODES,
+    prompt_values_supported: ['none', 'consent', ...SIGN_IN_PROMPTS],
     grant_types_supported: [
       'authorization_code',
       'refresh_token',

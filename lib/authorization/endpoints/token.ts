@@ -17,11 +17,13 @@ import type { Charge } from '../../stores/charges'
 import type { GrantResult } from '../../stores/store'
 import { attemptDigest, readAttempt } from '../../tokens/attempt'
 import { hasProof, type Proof, PROOF_LEEWAY_MS, ProofRefused } from '../../tokens/dpop'
-import { appClaims, firstPayload, isActive } from '../grants/claims'
+import { claimsFor, firstPayload, isActive, warnIfLarge } from '../grants/claims'
 import type { Client } from '../clients/registration'
 import { type Grant, invalidGrant, readGrant } from '../grants/read-grant'
-import { isLabelOf, type Login } from '../grants/sealed-grants'
+import { isLabelOf } from '../grants/family-id'
+import type { Login } from '../grants/sealed-grants'
 import { formOf, type Parameters, scopesOf } from '../requests/parameters'
+import { sessionFactsOf } from '../users/session-records'
 import { endLogin } from './revoke'
 import type { Server } from '../context'
 
@@ -59,6 +61,15 @@ async function proofOf(
   } catch (error) {
     throw error instanceof ProofRefused ? badRequest(error.code, error.message) : error
   }
+}
+
+/** Ends the login instead if its user is disabled, or if a token for it would lack its session's claims. */
+async function claimsIfStillWelcome(server: Server, login: Login): Promise<Record<string, unknown>> {
+  const facts = await sessionFactsOf(server, login)
+  if (facts && (await isActive(server, login, facts))) return claimsFor(server, login, facts)
+  const cause = facts ? 'revocation' : 'expiry'
+  await endLogin(server, login, cause)
+  throw invalidGrant(facts ? 'The user is disabled.' : 'The login has ended.', 'revoked', cause)
 }
 
 async function startGeneration(
@@ -121,11 +132,7 @@ export async function token(server: Server, req: Request, res: Response): Promis
   const narrowed = { ...login, scopes: grant.credential === 'code' ? granted : scopesOf(form, granted) }
 
   // The hooks run before the grant is spent, so that their failure loses nothing.
-  if (!(await isActive(server, narrowed))) {
-    await endLogin(server, login, 'revocation')
-    throw invalidGrant('The user is disabled.', 'revoked', 'revocation')
-  }
-  const claims = await appClaims(server, narrowed)
+  const claims = await claimsIfStillWelcome(server, narrowed)
 
   const { beganAt, endsAt, now } = await startGeneration(server, res, grant, {
     attempt: attemptDigest(attempt, proof),
@@ -147,5 +154,6 @@ export async function token(server: Server, req: Request, res: Response): Promis
       lanes === undefined ? undefined : Array.from({ length: lanes - 1 }, (_, index) => firstOf(index + 1)),
     issued_token_type: grant.credential === 'access_token' ? ACCESS_TOKEN_TYPE : undefined,
   }
+  warnIfLarge(server, answer.access_token)
   res.type('json').end(JSON.stringify(answer))
 }

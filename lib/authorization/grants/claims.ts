@@ -1,13 +1,14 @@
-import { fail, isRecord } from '../../common/checks'
 import { SECOND } from '../../common/time'
-import { RESERVED_CLAIMS } from '../../protocol'
+import { warnOnce } from '../../common/warnings'
 import type { AccessTokenPayload } from '../../tokens/access-token'
-import type { Login } from './sealed-grants'
-import type { LoginDetails } from '../options'
+import { appClaims } from '../../tokens/app-claims'
 import type { Server } from '../context'
+import type { LoginDetails } from '../options'
+import type { SessionFacts } from '../users/session'
+import type { Login } from './sealed-grants'
 
-// They travel in a header of every request and of every response.
-const MAX_CLAIMS_BYTES = 2048
+// nginx gives all of a response's headers 4,096 bytes by default. This leaves half to the others.
+const LARGE_TOKEN_LENGTH = 2048
 
 const detailsOf = ({ userId, clientId, scopes }: Login): LoginDetails => ({
   userId,
@@ -15,20 +16,33 @@ const detailsOf = ({ userId, clientId, scopes }: Login): LoginDetails => ({
   scopes: [...scopes],
 })
 
-export async function isActive({ isUserActive }: Server, login: Login): Promise<boolean> {
-  return !isUserActive || (await isUserActive(detailsOf(login))) === true
+export async function isActive({ isUserActive }: Server, login: Login, { authTime }: SessionFacts): Promise<boolean> {
+  if (!isUserActive) return true
+  const details = { ...detailsOf(login), ...(authTime !== undefined && { authTime: new Date(authTime) }) }
+  return (await isUserActive(details)) === true
 }
 
-export async function appClaims({ getClaims }: Server, login: Login): Promise<Record<string, unknown>> {
-  const name = "authorizationServer: getClaims's result"
-  const json = JSON.stringify((await getClaims?.(detailsOf(login))) ?? {})
-  const claims: unknown = JSON.parse(json)
-  if (!isRecord(claims)) fail(name, 'must be an object')
-  if (Buffer.byteLength(json) > MAX_CLAIMS_BYTES)
-    fail(name, `must be ${MAX_CLAIMS_BYTES} bytes of JSON or fewer`)
-  const reserved = RESERVED_CLAIMS.find((claim) => Object.hasOwn(claims, claim))
-  if (reserved) fail(name, `must not set "${reserved}", which is reserved; choose another name`)
-  return claims
+/** The application's claims. Those of `getClaims` are newer than the session's, so they win. */
+export async function claimsFor(
+  { getClaims }: Server,
+  login: Login,
+  { claims, authTime }: SessionFacts,
+): Promise<Record<string, unknown>> {
+  const newer = getClaims && appClaims(await getClaims(detailsOf(login)), "authorizationServer: getClaims's result")
+  const all = newer ? appClaims({ ...claims, ...newer }, "authorizationServer: getUser's and getClaims's claims together") : claims
+  return authTime === undefined ? all : { ...all, auth_time: Math.floor(authTime / SECOND) }
+}
+
+/** Every answer of the API carries a token, and a proxy that cannot hold it fails after the handler has run. */
+export function warnIfLarge(server: Server, { length }: string): void {
+  if (length <= LARGE_TOKEN_LENGTH) return
+  warnOnce(
+    server,
+    'LARGE_TOKEN',
+    `an access token is ${length} bytes, and every answer of the API carries one in a header. By default ` +
+      'nginx answers 502 when the headers pass 4,096 bytes, after the handler has run. ' +
+      'Use fewer claims or scopes, or raise its proxy_buffer_size.',
+  )
 }
 
 /** The payload of the first token of a generation's first lane. */

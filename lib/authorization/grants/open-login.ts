@@ -1,26 +1,32 @@
 import type { Response } from 'express'
 import { fingerprint } from '../../common/crypto'
-import { type AuthorizationRequest, sendBack, sendError } from '../requests/authorization-request'
-import { appClaims, firstPayload, isActive } from './claims'
-import { type Login, newFamilyId } from './sealed-grants'
 import type { Server } from '../context'
+import type { AuthorizationRequest } from '../requests/authorization-request'
+import { sendBack, sendError } from '../requests/replies'
+import type { Session } from '../users/session'
+import { keepSessionFacts } from '../users/session-records'
+import { claimsFor, firstPayload, isActive } from './claims'
+import { newFamilyId } from './family-id'
+import type { Login } from './sealed-grants'
 
 /** Ends an authorization that succeeded: opens a family, and hands the app its code or its fragment token. */
 export async function openLogin(
   server: Server,
   res: Response,
   request: AuthorizationRequest,
-  userId: string,
+  session: Session,
 ): Promise<void> {
   const { issuer, lifetimes } = server
   const { clientId, scopes, jkt, isImplicit } = request
-  const login: Login = { familyId: newFamilyId(request.oneTimeId), clientId, userId, scopes, jkt }
-  if (!(await isActive(server, login)))
+  const { userId } = session
+  const familyId = newFamilyId(request.oneTimeId, await keepSessionFacts(server, clientId, session))
+  const login: Login = { familyId, clientId, userId, scopes, jkt }
+  if (!(await isActive(server, login, session)))
     return sendError(res, issuer, request, 'access_denied', 'The user is disabled.')
 
-  const claims = isImplicit ? await appClaims(server, login) : {}
+  const claims = isImplicit ? await claimsFor(server, login, session) : {}
   const { now } = await server.store.openFamily(clientId, {
-    familyId: login.familyId,
+    familyId,
     user: fingerprint(userId),
     idleMs: lifetimes.idleMs,
     lifetimeMs: lifetimes.familyMs,

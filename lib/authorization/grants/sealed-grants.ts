@@ -4,9 +4,7 @@ import {
   deriveKey,
   deriveKeys,
   hmac,
-  randomText,
   type Secrets,
-  sha256,
 } from '../../common/crypto'
 
 /** What every credential of a family says of it. */
@@ -20,6 +18,16 @@ export interface Login {
   jkt?: string
 }
 
+/** Leave to end the application's session. */
+export interface EndSessionGrant {
+  /** The fingerprint of the cookie given to the browser that asked. */
+  id: string
+  /** The fingerprint of the user who asked, where that cookie may have been refused. */
+  user?: string
+  returnUrl: string
+  expiresAt: number
+}
+
 interface Grants {
   code: Login & {
     expiresAt: number
@@ -30,6 +38,7 @@ interface Grants {
     namedRedirectUri: boolean
   }
   refresh_token: Login & { generation: number }
+  end_session: EndSessionGrant
 }
 
 export interface GrantSealer {
@@ -39,17 +48,8 @@ export interface GrantSealer {
 
 const IV_BYTES = 12
 const TAG_BYTES = 16
-const LABEL_LENGTH = 10
 
-const labelOf = (oneTimeId: string): string => sha256(oneTimeId).slice(0, LABEL_LENGTH)
-
-/** Random, so that no family can ever be opened twice, and marked with the one-time id that began it. */
-export const newFamilyId = (oneTimeId: string): string => randomText(9) + labelOf(oneTimeId)
-
-export const isLabelOf = (familyId: string, oneTimeId: string): boolean =>
-  familyId.endsWith(labelOf(oneTimeId))
-
-/** Codes and refresh tokens carry their own content, encrypted since a code passes through URLs and logs. */
+/** Grants carry their own content, encrypted since a code passes through URLs and logs. */
 export function grantSealer(secrets: Secrets, issuer: string): GrantSealer {
   const keys = deriveKeys(secrets, 'grant')
   const ivKey = deriveKey(secrets[0], 'grant iv')

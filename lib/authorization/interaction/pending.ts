@@ -1,10 +1,11 @@
-import { parseCookie } from 'cookie'
-import type { CookieOptions, Request, Response } from 'express'
+import type { Request, Response } from 'express'
 import { fingerprint, randomText } from '../../common/crypto'
 import { badRequest, type Refused } from '../../http/refusal'
 import { AUTHORIZE_PATH, endpointUrl } from '../../protocol'
 import type { AuthorizationRequest } from '../requests/authorization-request'
 import type { Server } from '../context'
+import { wayBackQuery } from '../clients/way-back'
+import { stepCookie } from './step-cookie'
 
 export type Step = 'resume' | 'consent'
 
@@ -19,6 +20,8 @@ export interface Found extends Pending {
   url: string
   /** Succeeds once, whoever else is trying. */
   finish(): Promise<void>
+  /** True the first time only. */
+  takeSecondTry(): Promise<boolean>
 }
 
 export const stepPath = (step: Step): string => `${AUTHORIZE_PATH}/${step}/`
@@ -29,61 +32,56 @@ export const notPending = (): Refused =>
     'This sign-in is finished, has expired or began in another browser. Go back to the app and sign in again.',
   )
 
-/**
- * Each authorization has a cookie of its own, sent to its own URL alone, so tabs never disturb each other.
- * The URL holds the cookie's hash, so the URL is no use to another browser.
- */
-function placeOf(
-  server: Server,
-  step: Step,
-  id: string,
-): { url: string; cookie: string; options: CookieOptions } {
-  const url = endpointUrl(server.issuer, stepPath(step) + id)
-  const secure = url.startsWith('https:')
-  return {
-    url,
-    cookie: `${secure ? '__Secure-' : ''}spa-guard.${id}`,
-    options: { path: new URL(url).pathname, httpOnly: true, sameSite: 'lax', secure },
-  }
-}
+const urlOf = (server: Server, step: Step, id: string): string => endpointUrl(server.issuer, stepPath(step) + id)
 
+/** A step's URL holds the hash of its cookie, so the URL is no use to another browser. */
 const idOf = (step: Step, browserSecret: string): string => fingerprint(`${step} ${browserSecret}`)
 
 /** Returns the URL at which this browser may go on. */
 export async function suspend(server: Server, res: Response, step: Step, pending: Pending): Promise<string> {
-  const { clientId } = pending.request
+  const { clientId, redirectUri } = pending.request
   const { pendingMs } = server.lifetimes
   // The parent's id tells us where in the store to look.
   const browserSecret = `${randomText(24)}.${clientId}`
   const id = idOf(step, browserSecret)
   await server.store.putRecord(clientId, 'pending', id, JSON.stringify(pending), pendingMs)
 
-  const { url, cookie, options } = placeOf(server, step, id)
-  res.cookie(cookie, browserSecret, { ...options, maxAge: pendingMs })
-  return url
+  const url = urlOf(server, step, id)
+  stepCookie(url, id).set(res, browserSecret, pendingMs)
+  return url + wayBackQuery(server, redirectUri)
 }
 
+/** Nothing if the authorization is finished, has expired or belongs to another browser. */
 export async function findPending(
   server: Server,
   req: Request,
   res: Response,
   step: Step,
   id: string,
-): Promise<Found> {
-  if (!/^[\w-]{22}$/.test(id)) throw notPending()
-  const { url, cookie, options } = placeOf(server, step, id)
-  const browserSecret = parseCookie(req.headers.cookie ?? '')[cookie] ?? ''
+): Promise<Found | undefined> {
+  if (!/^[\w-]{22}$/.test(id)) return undefined
+  const url = urlOf(server, step, id)
+  const cookie = stepCookie(url, id)
+  const browserSecret = cookie.read(req)
   const clientId = browserSecret.slice(browserSecret.indexOf('.') + 1)
-  if (idOf(step, browserSecret) !== id || !server.clients.has(clientId)) throw notPending()
+  if (idOf(step, browserSecret) !== id || !server.clients.has(clientId)) return undefined
 
-  const json = await server.store.readRecord(clientId, 'pending', id)
-  if (json === undefined) throw notPending()
+  const { store, lifetimes } = server
+  const json = await store.readRecord(clientId, 'pending', id)
+  if (json === undefined) return undefined
+  const pending = JSON.parse(json) as Pending
   return {
-    ...(JSON.parse(json) as Pending),
-    url,
+    ...pending,
+    url: url + wayBackQuery(server, pending.request.redirectUri),
     async finish() {
-      if (!(await server.store.takeRecord(clientId, 'pending', id))) throw notPending()
-      res.clearCookie(cookie, options)
+      if (!(await store.takeRecord(clientId, 'pending', id))) throw notPending()
+      cookie.clear(res)
+    },
+    // In a record of its own, since writing the authorization again could bring back one that has finished.
+    async takeSecondTry() {
+      if (await store.readRecord(clientId, 'pending', `${id}.again`)) return false
+      await store.putRecord(clientId, 'pending', `${id}.again`, 'true', lifetimes.pendingMs)
+      return true
     },
   }
 }

@@ -1,14 +1,9 @@
-import type { Response } from 'express'
 import { badRequest } from '../../http/refusal'
 import type { Client } from '../clients/registration'
+import type { Freshness } from '../users/freshness'
 import { type Parameters, scopesOf } from './parameters'
-
-/** Where an answer may safely be sent. */
-export interface ReplyAddress {
-  redirectUri: string
-  state?: string
-  isImplicit: boolean
-}
+import type { ReplyAddress } from './replies'
+import { hintsOf, promptsOf, type SignInHints } from './sign-in-hints'
 
 /** A request that has passed every check. It is stored as JSON while the user signs in or consents. */
 export interface AuthorizationRequest extends ReplyAddress {
@@ -20,7 +15,12 @@ export interface AuthorizationRequest extends ReplyAddress {
   codeChallenge: string
   jkt?: string
   prompt?: 'none' | 'consent'
+  /** Absent from a request that version 0.1 stored. */
+  hints?: SignInHints
+  freshness?: Freshness
 }
+
+export const RESPONSE_MODES = ['query', 'fragment']
 
 const SHA256_BASE64URL = /^[\w-]{43}$/
 
@@ -32,6 +32,14 @@ function checkResponseType(query: Parameters, client: Client): void {
       `response_type must be code${client.implicit ? ' or token' : ''}.`,
     )
   }
+}
+
+/** A token never goes in a query, where logs would keep it. */
+function checkResponseMode(query: Parameters, { isImplicit }: ReplyAddress): void {
+  const modes = isImplicit ? ['fragment'] : RESPONSE_MODES
+  const mode = query.optional('response_mode')
+  if (mode !== undefined && !modes.includes(mode))
+    throw badRequest('invalid_request', `response_mode must be ${modes.join(' or ')}.`)
 }
 
 /** RFC 7636 section 4.4.1 */
@@ -53,7 +61,8 @@ function keyThumbprintOf(query: Parameters, isRequired: boolean): string | undef
 export function checkRequest(query: Parameters, client: Client, reply: ReplyAddress): AuthorizationRequest {
   query.refuseRepeats()
   checkResponseType(query, client)
-  const prompts = query.optional('prompt')?.split(' ')
+  checkResponseMode(query, reply)
+  const prompts = promptsOf(query)
   return {
     ...reply,
     oneTimeId: query.required('client_id'),
@@ -62,30 +71,7 @@ export function checkRequest(query: Parameters, client: Client, reply: ReplyAddr
     scopes: scopesOf(query, client.scopes),
     codeChallenge: reply.isImplicit ? '' : codeChallengeOf(query),
     jkt: keyThumbprintOf(query, reply.isImplicit && client.requireDpop),
-    prompt: (['none', 'consent'] as const).find((prompt) => prompts?.includes(prompt)),
+    prompt: (['none', 'consent'] as const).find((prompt) => prompts.includes(prompt)),
+    hints: hintsOf(query),
   }
-}
-
-/** Sends the browser back to the app, with `state` and the `iss` of RFC 9207. */
-export function sendBack(
-  res: Response,
-  issuer: string,
-  reply: ReplyAddress,
-  answer: Record<string, string>,
-): void {
-  const { redirectUri, state, isImplicit } = reply
-  const parameters = new URLSearchParams({ ...answer, ...(state !== undefined && { state }), iss: issuer })
-  const separator = isImplicit ? '#' : redirectUri.includes('?') ? '&' : '?'
-  // 303, so that a browser never repeats the consent form's POST at the app (RFC 9700 section 4.12).
-  res.writeHead(303, { Location: redirectUri + separator + parameters.toString() }).end()
-}
-
-export function sendError(
-  res: Response,
-  issuer: string,
-  reply: ReplyAddress,
-  error: string,
-  why: string,
-): void {
-  sendBack(res, issuer, reply, { error, error_description: why })
 }

@@ -1,39 +1,19 @@
-// The part of an authorization that involves a person: signing in, and consenting.
+// Asks a signed-in user whether the app may have what it asked for, and remembers the answer.
 import type { Request, Response } from 'express'
 import { fingerprint, randomText } from '../../common/crypto'
 import { badRequest, Refused } from '../../http/refusal'
 import { StoreError } from '../../stores/store'
-import { type AuthorizationRequest, sendError } from '../requests/authorization-request'
+import type { AuthorizationRequest } from '../requests/authorization-request'
+import { sendError } from '../requests/replies'
+import { isFresh } from '../users/freshness'
+import { type Session, sessionOf } from '../users/session'
 import { consentPolicy, defaultConsentPage } from './consent-page'
 import { openLogin } from '../grants/open-login'
 import { formOf } from '../requests/parameters'
-import { findPending, suspend } from './pending'
+import { findPending, notPending, suspend } from './pending'
 import type { Server } from '../context'
 
 const CSRF_FIELD = 'csrf_token'
-
-export async function sendToLogin(
-  server: Server,
-  req: Request,
-  res: Response,
-  request: AuthorizationRequest,
-): Promise<void> {
-  if (request.prompt === 'none')
-    return sendError(res, server.issuer, request, 'login_required', 'Nobody is signed in.')
-  const resumeUrl = await suspend(server, res, 'resume', { request })
-  await server.login(req, res, { resumeUrl, clientId: request.clientId })
-}
-
-export async function resume(server: Server, req: Request, res: Response, id: string): Promise<void> {
-  const pending = await findPending(server, req, res, 'resume', id)
-  const userId = await server.signedInUser(req)
-  if (userId === undefined) {
-    await server.login(req, res, { resumeUrl: pending.url, clientId: pending.request.clientId })
-    return
-  }
-  await pending.finish()
-  await continueAsUser(server, req, res, pending.request, userId)
-}
 
 async function consentedScopes(
   server: Server,
@@ -78,9 +58,10 @@ export async function continueAsUser(
   req: Request,
   res: Response,
   request: AuthorizationRequest,
-  userId: string,
+  session: Session,
 ): Promise<void> {
-  if (!(await needsConsent(server, request, userId))) return openLogin(server, res, request, userId)
+  const { userId } = session
+  if (!(await needsConsent(server, request, userId))) return openLogin(server, res, request, session)
   if (request.prompt === 'none') {
     return sendError(res, server.issuer, request, 'consent_required', 'The user has not consented.')
   }
@@ -106,12 +87,14 @@ export async function continueAsUser(
 export async function decideConsent(server: Server, req: Request, res: Response, id: string): Promise<void> {
   const form = await formOf(req, res)
   const pending = await findPending(server, req, res, 'consent', id)
+  if (!pending) throw notPending()
   const { request, consent } = pending
+  const session = await sessionOf(server, req)
 
   const isOurForm =
     (req.headers['sec-fetch-site'] ?? 'same-origin') === 'same-origin' &&
     fingerprint(form.optional(CSRF_FIELD) ?? '') === (consent && fingerprint(consent.csrfToken))
-  if (!consent || !isOurForm || (await server.signedInUser(req)) !== consent.userId) {
+  if (!consent || !isOurForm || session?.userId !== consent.userId || !isFresh(session, request.freshness)) {
     const description =
       'This answer did not come from the consent page shown to you. Go back to the app and sign in again.'
     throw new Refused({ status: 403, error: 'access_denied', description })
@@ -123,5 +106,5 @@ export async function decideConsent(server: Server, req: Request, res: Response,
   await pending.finish()
   if (decision === 'deny') return sendError(res, server.issuer, request, 'access_denied', 'The user said no.')
   await rememberConsent(server, request, consent.userId)
-  await openLogin(server, res, request, consent.userId)
+  await openLogin(server, res, request, session)
 }

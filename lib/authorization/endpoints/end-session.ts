@@ -1,0 +1,82 @@
+// Ending the application's own session takes two requests. The page fetches a URL, which shows us its
+// origin, and then goes there, which brings the session's cookie and lets the `logout` hook redirect.
+import type { Request, Response } from 'express'
+import { fingerprint, randomText } from '../../common/crypto'
+import { MINUTE } from '../../common/time'
+import { MAX_URL_LENGTH, parseUrl } from '../../common/urls'
+import { warnOnce } from '../../common/warnings'
+import { badRequest } from '../../http/refusal'
+import { END_SESSION_PATH, endpointUrl } from '../../protocol'
+import { MAX_TOKEN_LENGTH } from '../../tokens/access-token'
+import { requireOriginOf } from '../clients/app-origins'
+import { ownerOf } from '../clients/way-back'
+import type { Server } from '../context'
+import type { EndSessionGrant } from '../grants/sealed-grants'
+import { sendSignOutPage } from '../interaction/sign-out-page'
+import { stepCookie } from '../interaction/step-cookie'
+import { formOf, type Parameters, queryOf } from '../requests/parameters'
+import { type Session, sessionOf } from '../users/session'
+
+const LIFETIME_MS = MINUTE
+
+const urlOf = (server: Server, id: string): string => endpointUrl(server.issuer, `${END_SESSION_PATH}/${id}`)
+
+function returnUrlOf(form: Parameters, redirectUri: string): string {
+  const url = parseUrl(form.optional('return_to') ?? redirectUri)
+  // Comparing the text also turns away credentials and `blob:` URLs, which can have the right origin.
+  if (url?.href.startsWith(`${new URL(redirectUri).origin}/`) && url.href.length <= MAX_URL_LENGTH) return url.href
+  throw badRequest('invalid_request', 'return_to must be a URL on the origin of redirect_uri.')
+}
+
+/** Whose session a page on another site may end. Its fetch can set no cookie of ours, and may bring none. */
+async function userOf(server: Server, req: Request, form: Parameters): Promise<string | undefined> {
+  const login = server.grants.open('refresh_token', form.optional('token', MAX_TOKEN_LENGTH) ?? '')
+  const userId = (await sessionOf(server, req))?.userId ?? login?.userId
+  return userId && fingerprint(userId)
+}
+
+/** Anyone can get such a URL, by writing `Origin` by hand. So it works only in the browser, or for the user, that asked. */
+export async function issueEndSessionUrl(server: Server, req: Request, res: Response): Promise<void> {
+  const form = await formOf(req, res)
+  form.refuseRepeats()
+  const redirectUri = form.required('redirect_uri')
+  if (!ownerOf(server, redirectUri)) throw badRequest('invalid_request', 'redirect_uri is not registered.')
+  requireOriginOf(redirectUri, req, res)
+  const returnUrl = returnUrlOf(form, redirectUri)
+  if (!server.logout) {
+    const fix = 'a page asked to end the session, which lives on. Give authorizationServer a logout hook.'
+    warnOnce(server, 'NO_LOGOUT_HOOK', fix)
+    return void res.json({})
+  }
+
+  const browserSecret = randomText(24)
+  const id = fingerprint(browserSecret)
+  const isSameSite = ['same-origin', 'same-site'].includes(req.get('Sec-Fetch-Site') ?? '')
+  const user = isSameSite ? undefined : await userOf(server, req, form)
+  const grant = server.grants.seal('end_session', { id, user, returnUrl, expiresAt: Date.now() + LIFETIME_MS })
+  const url = urlOf(server, id)
+  stepCookie(url, id).set(res, browserSecret, LIFETIME_MS)
+  res.json({ end_session_url: `${url}?grant=${grant}` })
+}
+
+/** Whether this visit is the person's own wish, and not another site's. */
+function isWanted(server: Server, req: Request, grant: EndSessionGrant, session?: Session): boolean {
+  if (req.method === 'POST') return req.headers.origin === new URL(server.issuer).origin
+  if (Date.now() >= grant.expiresAt) return false
+  const browserSecret = stepCookie(urlOf(server, grant.id), grant.id).read(req)
+  return fingerprint(browserSecret) === grant.id || (session !== undefined && fingerprint(session.userId) === grant.user)
+}
+
+export async function endSession(server: Server, req: Request, res: Response, id: string): Promise<void> {
+  const grant = server.grants.open('end_session', queryOf(req).optional('grant', MAX_TOKEN_LENGTH) ?? '')
+  if (grant?.id !== id || !server.logout)
+    throw badRequest('invalid_request', 'This sign-out link is not valid. Go back to the app and sign out again.')
+
+  const { returnUrl } = grant
+  const session = await sessionOf(server, req)
+  if (isWanted(server, req, grant, session)) {
+    stepCookie(urlOf(server, id), id).clear(res)
+    await server.logout(req, res, { returnUrl })
+  } else if (session) sendSignOutPage(res, returnUrl)
+  else res.writeHead(303, { Location: returnUrl }).end()
+}

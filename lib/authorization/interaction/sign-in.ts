@@ -1,0 +1,58 @@
+// Hands a person to the application's sign-in, and takes them back at `resumeUrl`.
+import { setTimeout as sleep } from 'node:timers/promises'
+import type { Request, Response } from 'express'
+import { wayBack } from '../clients/way-back'
+import type { Server } from '../context'
+import type { AuthorizationRequest } from '../requests/authorization-request'
+import { sendError } from '../requests/replies'
+import { isFresh, msUntilDistinct } from '../users/freshness'
+import { sessionOf } from '../users/session'
+import { continueAsUser } from './consent'
+import { findPending, notPending, suspend } from './pending'
+
+// Long enough to see that the page is not the app.
+const FORWARD_AFTER_SECONDS = 2
+
+async function callLoginHook(
+  server: Server,
+  req: Request,
+  res: Response,
+  { clientId, hints }: AuthorizationRequest,
+  resumeUrl: string,
+): Promise<void> {
+  await server.login(req, res, { resumeUrl, clientId, ...hints })
+}
+
+export async function startSignIn(
+  server: Server,
+  req: Request,
+  res: Response,
+  request: AuthorizationRequest,
+): Promise<void> {
+  if (request.prompt === 'none')
+    return sendError(res, server.issuer, request, 'login_required', 'The user has to sign in.')
+  const waitMs = request.freshness ? msUntilDistinct(request.freshness) : 0
+  if (waitMs > 0) await sleep(waitMs)
+  await callLoginHook(server, req, res, request, await suspend(server, res, 'resume', { request }))
+}
+
+export async function resumeSignIn(server: Server, req: Request, res: Response, id: string): Promise<void> {
+  const pending = await findPending(server, req, res, 'resume', id)
+  const session = await sessionOf(server, req)
+  if (!pending) {
+    // Without a session the browser may be refusing cookies, and an app that calls login() by itself would loop.
+    const backUrl = session && wayBack(server, req)
+    if (backUrl) res.setHeader('Refresh', `${FORWARD_AFTER_SECONDS}; url=${backUrl}`)
+    throw notPending()
+  }
+
+  const { request } = pending
+  const isDone = session !== undefined && isFresh(session, request.freshness)
+  // A stale session gets one more try. A login page that waves signed-in users through would take any number.
+  if (!session || (!isDone && (await pending.takeSecondTry())))
+    return callLoginHook(server, req, res, request, pending.url)
+
+  await pending.finish()
+  if (isDone) return continueAsUser(server, req, res, request, session)
+  sendError(res, server.issuer, request, 'login_required', 'The user did not sign in again.')
+}

@@ -1,0 +1,46 @@
+// The parameters with which an app steers the sign-in (OpenID Connect Core 1.0 section 3.1.2.1).
+import { badRequest } from '../../http/refusal'
+import type { Parameters } from './parameters'
+
+/** What the app asked of the sign-in. */
+export interface SignInHints {
+  /** `login`, `select_account` or `create`, or several of them with spaces between. */
+  prompt?: string
+  /** Who is likely to sign in. Anyone can write it, so escape it. */
+  loginHint?: string
+  /** How long ago, in seconds, the user may last have proved who they are. */
+  maxAge?: number
+}
+
+export const SIGN_IN_PROMPTS = ['login', 'select_account', 'create']
+
+const MAX_HINT_LENGTH = 256
+
+export const promptsOf = (parameters: Parameters): string[] => parameters.optional('prompt')?.split(' ') ?? []
+
+function promptOf(parameters: Parameters): string | undefined {
+  const asked = promptsOf(parameters)
+  const known = SIGN_IN_PROMPTS.filter((prompt) => asked.includes(prompt))
+  if (known.length === 0) return undefined
+  if (!asked.includes('none')) return known.join(' ')
+  throw badRequest('invalid_request', 'prompt cannot both be none and ask for a sign-in.')
+}
+
+function loginHintOf(parameters: Parameters): string | undefined {
+  const hint = parameters.optional('login_hint', MAX_HINT_LENGTH)
+  if (hint === undefined || !/[\p{Cc}\p{Cs}\p{Zl}\p{Zp}]/u.test(hint)) return hint
+  throw badRequest('invalid_request', 'login_hint must be one line, with no control characters.')
+}
+
+function maxAgeOf(parameters: Parameters): number | undefined {
+  const maxAge = parameters.optional('max_age')
+  if (maxAge === undefined) return undefined
+  if (/^\d{1,10}$/.test(maxAge)) return Number(maxAge)
+  throw badRequest('invalid_request', 'max_age must be a whole number of seconds, of up to 10 digits.')
+}
+
+export const hintsOf = (parameters: Parameters): SignInHints => ({
+  prompt: promptOf(parameters),
+  loginHint: loginHintOf(parameters),
+  maxAge: maxAgeOf(parameters),
+})
