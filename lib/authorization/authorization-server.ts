@@ -33,12 +33,24 @@ function endpointsOf(server: Server): Map<string, Endpoint> {
   const document = metadata(server)
   return new Map<string, Endpoint>([
     [base + AUTHORIZE_PATH, { methods: ['GET'], handle: authorize }],
-    [base + SILENT_PATH, { methods: ['POST'], isFetched: true, takesCookies: true, handle: authorizeInPlace }],
+    [
+      base + SILENT_PATH,
+      { methods: ['POST'], isFetched: true, takesCookies: true, handle: authorizeInPlace },
+    ],
     [base + stepPath('resume'), { methods: ['GET'], handle: resumeSignIn }],
     [base + stepPath('consent'), { methods: ['POST'], handle: decideConsent }],
     [base + TOKEN_PATH, { methods: ['POST'], isFetched: true, handle: token }],
     [base + REVOKE_PATH, { methods: ['POST'], isFetched: true, servesBanned: true, handle: revoke }],
-    [base + END_SESSION_PATH, { methods: ['POST'], isFetched: true, takesCookies: true, servesBanned: true, handle: issueEndSessionUrl }],
+    [
+      base + END_SESSION_PATH,
+      {
+        methods: ['POST'],
+        isFetched: true,
+        takesCookies: true,
+        servesBanned: true,
+        handle: issueEndSessionUrl,
+      },
+    ],
     [`${base}${END_SESSION_PATH}/`, { methods: ['GET', 'POST'], servesBanned: true, handle: endSession }],
     [
       METADATA_PATH + base,

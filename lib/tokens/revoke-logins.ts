@@ -5,7 +5,8 @@ import type { Store } from '../stores/store'
 
 export interface RevokeLoginsOptions {
   store: Store
-  userId: string
+  /** A number stands for its decimal string. */
+  userId: string | number | bigint
   /** One parent client. Default: all. */
   clientId?: string
 }

@@ -184,11 +184,14 @@ describe('/authorize', () => {
     expect(answerOf(await suite.authorize(await suite.newId(), { state })).state).toBe(state)
   })
 
-  it.each([4.2, NaN, true, ['ada'], 'x'.repeat(257), 'a\nb'])('fails clearly when getUser returns %#', async (user) => {
-    const suite = await startSuite({ auth: { getUser: () => user } })
-    await suite.authorize(await suite.newId()).expect(500)
-    expect(suite.errors).toEqual([expect.stringContaining("getUser's result must be a string")])
-  })
+  it.each([4.2, NaN, true, ['ada'], 'x'.repeat(257), 'a\nb'])(
+    'fails clearly when getUser returns %#',
+    async (user) => {
+      const suite = await startSuite({ auth: { getUser: () => user } })
+      await suite.authorize(await suite.newId()).expect(500)
+      expect(suite.errors).toEqual([expect.stringContaining("getUser's result must be a string")])
+    },
+  )
 })
 
 describe('redirect URIs', () => {

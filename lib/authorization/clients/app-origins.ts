@@ -9,7 +9,9 @@ const ALLOW_CREDENTIALS = 'Access-Control-Allow-Credentials'
 
 /** Lets any app's page read a refusal that comes before its redirect URI is known, such as a ban. */
 export function cookieCorsHeaders({ clients }: Server): (req: Request, res: Response) => void {
-  const origin = [...clients.values()].flatMap(({ redirectUris }) => redirectUris.flatMap(({ origins }) => origins))
+  const origin = [...clients.values()].flatMap(({ redirectUris }) =>
+    redirectUris.flatMap(({ origins }) => origins),
+  )
   const middleware = cors({ origin, credentials: true, methods: 'POST', preflightContinue: true })
   // With fixed options, cors() is synchronous and cannot fail.
   return (req, res) => middleware(req, res, () => undefined)
@@ -18,7 +20,8 @@ export function cookieCorsHeaders({ clients }: Server): (req: Request, res: Resp
 /** Only a page that could receive a redirect to this registered URI gets an answer in its place. */
 export function requireOriginOf(redirectUri: string, req: Request, res: Response): void {
   const { origin } = new URL(redirectUri)
-  if (req.headers.origin === origin) return void res.set({ [ALLOW_ORIGIN]: origin, [ALLOW_CREDENTIALS]: 'true' })
+  if (req.headers.origin === origin)
+    return void res.set({ [ALLOW_ORIGIN]: origin, [ALLOW_CREDENTIALS]: 'true' })
   res.removeHeader(ALLOW_ORIGIN)
   res.removeHeader(ALLOW_CREDENTIALS)
   const description = 'Only a page on the origin of redirect_uri may make this request.'

@@ -9,7 +9,8 @@ const HINT = 'app'
 const homeOf = (client: Client): string | undefined =>
   client.homeUrl ?? client.redirectUris.find(({ exact }) => exact)?.exact
 
-const defaultHome = ({ clients }: Server): string | undefined => [...clients.values()].map(homeOf).find(Boolean)
+const defaultHome = ({ clients }: Server): string | undefined =>
+  [...clients.values()].map(homeOf).find(Boolean)
 
 export const ownerOf = ({ clients }: Server, redirectUri: string): Client | undefined =>
   [...clients.values()].find(({ redirectUris }) => redirectUris.some((each) => each.matches(redirectUri)))

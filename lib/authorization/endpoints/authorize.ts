@@ -83,6 +83,7 @@ function requestOf(
     const request = checkRequest(query, client, reply)
     if (reply.responseMode !== 'json') return request
     if (reply.isImplicit) throw badRequest('unsupported_response_type', 'response_type must be code.')
+    if (request.prompt === 'consent') throw badRequest('consent_required', 'prompt=consent needs a page.')
     return { ...request, prompt: 'none' }
   } catch (error) {
     if (!(error instanceof Refused)) throw error
@@ -91,7 +92,13 @@ function requestOf(
   }
 }
 
-async function answer(server: Server, req: Request, res: Response, query: Parameters, caller: Caller): Promise<void> {
+async function answer(
+  server: Server,
+  req: Request,
+  res: Response,
+  query: Parameters,
+  caller: Caller,
+): Promise<void> {
   const { id, client, reply } = caller
   const checked = requestOf(server, res, query, caller)
   if (!checked) return
@@ -99,7 +106,10 @@ async function answer(server: Server, req: Request, res: Response, query: Parame
 
   const session = await sessionOf(server, req)
   if (!session && reply.responseMode === 'json' && req.headers['sec-fetch-site'] === 'cross-site')
-    return refuse('interaction_required', "The browser may have withheld the session's cookie. Use a redirect.")
+    return refuse(
+      'interaction_required',
+      "The browser may have withheld the session's cookie. Use a redirect.",
+    )
 
   const reason = await spendId(server, res, { id, client, userId: session?.userId })
   if (reason) {

@@ -3,7 +3,7 @@
 import type { Request, Response } from 'express'
 import { fingerprint, randomText } from '../../common/crypto'
 import { MINUTE } from '../../common/time'
-import { MAX_URL_LENGTH, parseUrl } from '../../common/urls'
+import { MAX_URL_LENGTH } from '../../common/urls'
 import { warnOnce } from '../../common/warnings'
 import { badRequest } from '../../http/refusal'
 import { END_SESSION_PATH, endpointUrl } from '../../protocol'
@@ -22,10 +22,13 @@ const LIFETIME_MS = MINUTE
 const urlOf = (server: Server, id: string): string => endpointUrl(server.issuer, `${END_SESSION_PATH}/${id}`)
 
 function returnUrlOf(form: Parameters, redirectUri: string): string {
-  const url = parseUrl(form.optional('return_to') ?? redirectUri)
+  const asked = form.optional('return_to', Infinity) ?? redirectUri
+  const href = URL.canParse(asked) ? new URL(asked).href : ''
   // Comparing the text also turns away credentials and `blob:` URLs, which can have the right origin.
-  if (url?.href.startsWith(`${new URL(redirectUri).origin}/`) && url.href.length <= MAX_URL_LENGTH) return url.href
-  throw badRequest('invalid_request', 'return_to must be a URL on the origin of redirect_uri.')
+  if (!href.startsWith(`${new URL(redirectUri).origin}/`))
+    throw badRequest('invalid_request', 'return_to must be a URL on the origin of redirect_uri.')
+  // A long address must not keep anyone from signing out.
+  return href.length <= MAX_URL_LENGTH ? href : redirectUri
 }
 
 /** Whose session a page on another site may end. Its fetch can set no cookie of ours, and may bring none. */
@@ -53,7 +56,12 @@ export async function issueEndSessionUrl(server: Server, req: Request, res: Resp
   const id = fingerprint(browserSecret)
   const isSameSite = ['same-origin', 'same-site'].includes(req.get('Sec-Fetch-Site') ?? '')
   const user = isSameSite ? undefined : await userOf(server, req, form)
-  const grant = server.grants.seal('end_session', { id, user, returnUrl, expiresAt: Date.now() + LIFETIME_MS })
+  const grant = server.grants.seal('end_session', {
+    id,
+    user,
+    returnUrl,
+    expiresAt: Date.now() + LIFETIME_MS,
+  })
   const url = urlOf(server, id)
   stepCookie(url, id).set(res, browserSecret, LIFETIME_MS)
   res.json({ end_session_url: `${url}?grant=${grant}` })
@@ -64,13 +72,19 @@ function isWanted(server: Server, req: Request, grant: EndSessionGrant, session?
   if (req.method === 'POST') return req.headers.origin === new URL(server.issuer).origin
   if (Date.now() >= grant.expiresAt) return false
   const browserSecret = stepCookie(urlOf(server, grant.id), grant.id).read(req)
-  return fingerprint(browserSecret) === grant.id || (session !== undefined && fingerprint(session.userId) === grant.user)
+  return (
+    fingerprint(browserSecret) === grant.id ||
+    (session !== undefined && fingerprint(session.userId) === grant.user)
+  )
 }
 
 export async function endSession(server: Server, req: Request, res: Response, id: string): Promise<void> {
   const grant = server.grants.open('end_session', queryOf(req).optional('grant', MAX_TOKEN_LENGTH) ?? '')
   if (grant?.id !== id || !server.logout)
-    throw badRequest('invalid_request', 'This sign-out link is not valid. Go back to the app and sign out again.')
+    throw badRequest(
+      'invalid_request',
+      'This sign-out link is not valid. Go back to the app and sign out again.',
+    )
 
   const { returnUrl } = grant
   const session = await sessionOf(server, req)

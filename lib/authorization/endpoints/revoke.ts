@@ -1,15 +1,15 @@
 import type { Request, Response } from 'express'
+import type { LoginLabels } from '../../common/events'
 import type { EndCause } from '../../protocol'
 import { MAX_TOKEN_LENGTH } from '../../tokens/access-token'
 import { invalidGrant, loginOfToken } from '../grants/read-grant'
 import { isLabelOf } from '../grants/family-id'
-import type { Login } from '../grants/sealed-grants'
 import { formOf } from '../requests/parameters'
 import type { Server } from '../context'
 
 export async function endLogin(
   server: Server,
-  { clientId, userId, familyId }: Login,
+  { clientId, userId, familyId }: LoginLabels,
   cause: EndCause,
 ): Promise<void> {
   if (await server.store.revokeFamily(clientId, familyId, cause)) {
@@ -25,7 +25,9 @@ export async function revoke(server: Server, req: Request, res: Response): Promi
   const oneTimeId = form.required('client_id')
 
   const payload = server.accessTokens.verify(token)
-  const login = payload ? loginOfToken(payload) : server.grants.open('refresh_token', token)
+  const login = payload
+    ? loginOfToken(payload)
+    : (server.grants.open('refresh_token', token) ?? server.grants.open('revocation_handle', token))
   if (login) {
     if (!isLabelOf(login.familyId, oneTimeId))
       throw invalidGrant('client_id must be the one-time id that began this login.')

@@ -124,6 +124,7 @@ export async function token(server: Server, req: Request, res: Response): Promis
   const grant = readGrant(server, form)
   const client = clientOf(server, form, grant.login)
   const lanes = lanesOf(form)
+  const wantsHandle = form.optional('handle') === '1'
   const proof = await proofOf(server, req, res, grant, client)
 
   // A refresh may narrow its own generation's scopes. A scope that is no longer registered goes for good.
@@ -143,13 +144,17 @@ export async function token(server: Server, req: Request, res: Response): Promis
   const expiresAt = Math.min(beganAt + server.lifetimes.generationMs, endsAt)
   const payload = firstPayload(server, narrowed, claims, { number, beganAt, expiresAt })
   const firstOf = (lane: number): string => server.accessTokens.sign(payload, lane, 0)
+  const { familyId, clientId, userId } = login
 
-  const answer: TokenResponse = {
+  const answer: TokenResponse & { revocation_handle?: string } = {
     access_token: firstOf(0),
     token_type: proof ? 'DPoP' : 'Bearer',
     expires_in: Math.max(0, payload.exp - Math.floor(now / SECOND)),
     refresh_token: server.grants.seal('refresh_token', { ...login, generation: number }),
     scope: payload.scope,
+    revocation_handle: wantsHandle
+      ? server.grants.seal('revocation_handle', { familyId, clientId, userId })
+      : undefined,
     lane_tokens:
       lanes === undefined ? undefined : Array.from({ length: lanes - 1 }, (_, index) => firstOf(index + 1)),
     issued_token_type: grant.credential === 'access_token' ? ACCESS_TOKEN_TYPE : undefined,

@@ -16,7 +16,11 @@ const detailsOf = ({ userId, clientId, scopes }: Login): LoginDetails => ({
   scopes: [...scopes],
 })
 
-export async function isActive({ isUserActive }: Server, login: Login, { authTime }: SessionFacts): Promise<boolean> {
+export async function isActive(
+  { isUserActive }: Server,
+  login: Login,
+  { authTime }: SessionFacts,
+): Promise<boolean> {
   if (!isUserActive) return true
   const details = { ...detailsOf(login), ...(authTime !== undefined && { authTime: new Date(authTime) }) }
   return (await isUserActive(details)) === true
@@ -28,8 +32,11 @@ export async function claimsFor(
   login: Login,
   { claims, authTime }: SessionFacts,
 ): Promise<Record<string, unknown>> {
-  const newer = getClaims && appClaims(await getClaims(detailsOf(login)), "authorizationServer: getClaims's result")
-  const all = newer ? appClaims({ ...claims, ...newer }, "authorizationServer: getUser's and getClaims's claims together") : claims
+  const newer =
+    getClaims && appClaims(await getClaims(detailsOf(login)), "authorizationServer: getClaims's result")
+  const all = newer
+    ? appClaims({ ...claims, ...newer }, "authorizationServer: getUser's and getClaims's claims together")
+    : claims
   return authTime === undefined ? all : { ...all, auth_time: Math.floor(authTime / SECOND) }
 }
 

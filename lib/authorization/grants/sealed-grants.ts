@@ -1,11 +1,6 @@
 import { createCipheriv, createDecipheriv } from 'node:crypto'
-import {
-  decodeBase64url,
-  deriveKey,
-  deriveKeys,
-  hmac,
-  type Secrets,
-} from '../../common/crypto'
+import { decodeBase64url, deriveKey, deriveKeys, hmac, type Secrets } from '../../common/crypto'
+import type { LoginLabels } from '../../common/events'
 
 /** What every credential of a family says of it. */
 export interface Login {
@@ -38,6 +33,8 @@ interface Grants {
     namedRedirectUri: boolean
   }
   refresh_token: Login & { generation: number }
+  /** Ends its login and opens nothing, so a page may store it where its other tabs can find it. */
+  revocation_handle: LoginLabels
   end_session: EndSessionGrant
 }
 

@@ -32,7 +32,8 @@ export const notPending = (): Refused =>
     'This sign-in is finished, has expired or began in another browser. Go back to the app and sign in again.',
   )
 
-const urlOf = (server: Server, step: Step, id: string): string => endpointUrl(server.issuer, stepPath(step) + id)
+const urlOf = (server: Server, step: Step, id: string): string =>
+  endpointUrl(server.issuer, stepPath(step) + id)
 
 /** A step's URL holds the hash of its cookie, so the URL is no use to another browser. */
 const idOf = (step: Step, browserSecret: string): string => fingerprint(`${step} ${browserSecret}`)

@@ -26,6 +26,11 @@ export class Parameters {
     return value
   }
 
+  /** For a parameter that may be repeated. */
+  all(name: string): string[] {
+    return this.values.getAll(name)
+  }
+
   /** For those we ignore, too. The name stays out of the answer, since the caller chose it. */
   refuseRepeats(): void {
     const names = [...this.values.keys()].filter((name) => name !== 'resource')
@@ -37,7 +42,8 @@ export class Parameters {
 export const queryOf = (req: Request): Parameters =>
   new Parameters(new URLSearchParams(splitTarget(req.url).query))
 
-const readBody: RequestHandler = express.raw({ type: FORM, limit: MAX_FORM_BYTES, inflate: false })
+const bodyReader = (limit: number): RequestHandler => express.raw({ type: FORM, limit, inflate: false })
+const usualReader = bodyReader(MAX_FORM_BYTES)
 
 /** The app's own body parser may have got there first. */
 function toSearchParams(body: unknown): URLSearchParams {
@@ -49,14 +55,15 @@ function toSearchParams(body: unknown): URLSearchParams {
   return values
 }
 
-export async function formOf(req: Request, res: Response): Promise<Parameters> {
+export async function formOf(req: Request, res: Response, maxBytes = MAX_FORM_BYTES): Promise<Parameters> {
   if (!req.is(FORM)) throw badRequest('invalid_request', `The body must be ${FORM}.`)
+  const readBody = maxBytes === MAX_FORM_BYTES ? usualReader : bodyReader(maxBytes)
   const failure = req.readableEnded
     ? undefined
     : await new Promise((resolve) => void readBody(req, res, resolve))
   if (failure) {
     const status = isRecord(failure) && failure.status === 413 ? 413 : 400
-    const description = `The body must be an uncompressed form of up to ${MAX_FORM_BYTES} bytes.`
+    const description = `The body must be an uncompressed form of up to ${maxBytes} bytes.`
     throw new Refused({ status, error: 'invalid_request', description })
   }
   return new Parameters(toSearchParams(req.body))

@@ -27,5 +27,7 @@ export async function sessionFactsOf(server: Server, login: Login): Promise<Sess
   const id = recordIdOf(login.familyId)
   if (id === '') return { claims: {} }
   const json = await server.store.readRecord(login.clientId, 'session', id)
-  return json !== undefined && idOf(login.userId, json) === id ? (JSON.parse(json) as SessionFacts) : undefined
+  return json !== undefined && idOf(login.userId, json) === id
+    ? (JSON.parse(json) as SessionFacts)
+    : undefined
 }
