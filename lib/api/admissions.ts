@@ -1,14 +1,28 @@
 import type { Request } from 'express'
+import type { Report } from '../common/events'
 import type { Refuse } from '../http/refusal'
+import type { TokenType } from '../protocol'
 import type { Auth } from './auth'
-import type { Credentials } from '../rolling/credentials'
+
+/** What the middleware behind a guard takes over from it. */
+export interface Guard {
+  refuse: Refuse
+  onEvent: Report
+  requireDpop: boolean
+}
+
+/** Who a request was let in as. */
+export interface Caller {
+  userId: string | undefined
+  scopes: readonly string[]
+}
 
 /** What a guard knew when it let a request in. Unlike `req.auth`, no other middleware writes it. */
-export interface Admission {
-  credentials: Credentials
-  auth: Auth
-  refuse: Refuse
-}
+export type Admission = { guard: Guard } & (
+  | { by: 'token'; caller: Auth; scheme: TokenType; token: string }
+  | { by: 'fallback'; caller: Caller; fallback: object }
+  | { by: 'nothing'; caller: undefined }
+)
 
 const ADMISSION = Symbol('admission')
 
@@ -18,5 +32,13 @@ export const admissionOf = (req: Admitted): Admission | undefined => req[ADMISSI
 
 export function recordAdmission(req: Admitted, admission: Admission): void {
   req[ADMISSION] = admission
-  req.auth = admission.auth
+}
+
+/**
+ * Who is calling, whatever `requestProperty` is and whoever else writes `req.auth`.
+ * Nothing for an anonymous caller, for one that `fallback` let in, and on a route with no guard.
+ */
+export function authOf(req: Request): Auth | undefined {
+  const admission = admissionOf(req)
+  return admission?.by === 'token' ? admission.caller : undefined
 }

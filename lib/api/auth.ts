@@ -1,3 +1,5 @@
+// The empty import loads the module that is augmented below, whichever order a program imports things in.
+import 'express'
 import type { AccessTokenPayload } from '../tokens/access-token'
 
 /** Who is calling, as `apiGuard` leaves it in `req.auth`. */
@@ -9,20 +11,25 @@ export interface Auth {
   payload: AccessTokenPayload
 }
 
-declare global {
-  // eslint-disable-next-line @typescript-eslint/no-namespace -- Express's types are extended this way
-  namespace Express {
-    interface Request {
-      /** Set on the routes behind `apiGuard`, and on no others. */
-      auth: Auth
-    }
-  }
+interface GuardedRequest {
+  /** Set on the routes behind `apiGuard`, and on no others. Where it may be absent, use `authOf(req)`. */
+  auth: Auth
 }
 
-export const authOf = (payload: AccessTokenPayload): Auth => ({
+/** Nothing, in a program where another package or the application has declared `Express.Request['auth']`. */
+type UnlessDeclared = 'auth' extends keyof Express.Request ? object : GuardedRequest
+
+// Two declarations of one property clash. So ours is not on Express.Request, where others put theirs,
+// but on the interface that extends it, where it can give way.
+declare module 'express-serve-static-core' {
+  // eslint-disable-next-line @typescript-eslint/no-empty-object-type -- it adds a base to Express's interface
+  interface Request extends UnlessDeclared {}
+}
+
+export const plainAuth = (payload: AccessTokenPayload): Auth => ({
   userId: payload.sub,
   clientId: payload.client_id,
   scopes: payload.scope ? payload.scope.split(' ') : [],
-  // A copy, so that nothing a hook does to it is signed into the successor.
+  // A copy, so that nothing a hook does to it changes which token is spent.
   payload: { ...payload },
 })

@@ -24,7 +24,7 @@ function warnIfOneUserCanExhaust(perUser: Quota, perClient: Quota): void {
 }
 
 /** Makes the function that says what a request is to be charged. */
-export function chargesFrom({ quotas, cost }: Settings): Charges {
+export function chargesFrom({ quotas, cost }: Pick<Settings, 'quotas' | 'cost'>): Charges {
   const { user: perUser, client: perClient } = quotas
   if (typeof perUser !== 'function' && typeof perClient !== 'function') {
     warnIfOneUserCanExhaust(perUser, perClient)

@@ -1,5 +1,16 @@
-import type { Request } from 'express'
-import { boolean, type Check, integer, listOf, optional, shape, withDefault } from '../common/checks'
+import express, { type Request, type RequestHandler } from 'express'
+import {
+  boolean,
+  callback,
+  type Check,
+  fail,
+  integer,
+  listOf,
+  matching,
+  optional,
+  shape,
+  withDefault,
+} from '../common/checks'
 import type { Secret } from '../common/crypto'
 import {
   audience,
@@ -34,6 +45,16 @@ export interface ApiGuardOptions extends CommonOptions {
   requireDpop?: boolean
   /** Where browsers reach this server's `/`, for DPoP. Default: the request's own scheme and host. */
   publicUrl?: string
+  /** If false, a request with no credentials goes on with no `req.auth`. A bad token is still refused. Default: true. */
+  credentialsRequired?: boolean
+  /** Middleware for credentials that are not of our kind. It refuses the request, or puts the caller on it. */
+  fallback?: RequestHandler
+  /** Whether a request with no `Authorization` header has credentials for `fallback`. Default: it has a header such as `X-API-Key`. */
+  fallbackWhen?: (req: Request) => boolean
+  /** The property of `req` that gets the caller. Default: `auth`. */
+  requestProperty?: string
+  /** The quotas count and report, but refuse nothing. Default: false. */
+  reportOnly?: boolean
 }
 
 export type Resolver<T> = (req: Request, auth: Auth) => Promise<T>
@@ -48,16 +69,38 @@ function perRequest<T>(check: Check<T>): Check<T | Resolver<T>> {
   }
 }
 
+// Node and Express give these to each request, so its prototype does not have them.
+const OWN_PROPERTIES =
+  'app baseUrl body client complete method next originalUrl params query rawHeaders res route socket url'.split(
+    ' ',
+  )
+
+const requestProperty: Check<string> = (value, name) => {
+  const property = matching(/^[a-z$][\w$]{0,63}$/i, 'the name of a property, such as "user"')(value, name)
+  const isTaken = property in express.request || OWN_PROPERTIES.includes(property)
+  return isTaken ? fail(name, 'is a property that Express needs; choose another, such as "user"') : property
+}
+
+/** The options that say what a caller is charged. */
+export const quotaOptions = {
+  quotas: withDefault(shape({ user: perRequest(quota(300)), client: perRequest(quota(30_000)) }), {}),
+  cost: perRequest(withDefault(integer(0, MAX_COUNT), 1)),
+  reportOnly: withDefault(boolean, false),
+}
+
 export const checkOptions = shape({
   ...commonOptions,
   secret: secrets,
   issuer: baseUrl,
   audience,
   origins: optional(listOf(origin)),
-  quotas: withDefault(shape({ user: perRequest(quota(300)), client: perRequest(quota(30_000)) }), {}),
-  cost: perRequest(withDefault(integer(0, MAX_COUNT), 1)),
+  ...quotaOptions,
   requireDpop: withDefault(boolean, false),
   publicUrl: optional(baseUrl),
+  credentialsRequired: withDefault(boolean, true),
+  fallback: optional(callback<(...args: Parameters<RequestHandler>) => unknown>()),
+  fallbackWhen: optional(callback<(req: Request) => unknown>()),
+  requestProperty: withDefault(requestProperty, 'auth'),
 })
 
 export type Settings = ReturnType<typeof checkOptions>

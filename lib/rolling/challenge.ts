@@ -1,6 +1,6 @@
 import type { Response } from 'express'
 import { type Refusal, Refused } from '../http/refusal'
-import type { EndCause, RefusalReason, TokenType } from '../protocol'
+import { CHALLENGE_HEADER, type EndCause, type RefusalReason, type TokenType } from '../protocol'
 import { DPOP_ALGORITHMS } from '../tokens/dpop'
 
 const DESCRIPTIONS: Record<RefusalReason, string> = {
@@ -14,10 +14,16 @@ const DESCRIPTIONS: Record<RefusalReason, string> = {
 }
 
 /** RFC 6750 section 3 and RFC 9449 section 7.1. No value may hold a quote or a backslash. */
-export function challenge(scheme: TokenType, parameters: Record<string, string | undefined> = {}): string {
+function challenge(scheme: TokenType, parameters: Record<string, string | undefined> = {}): string {
   const all = { ...parameters, algs: scheme === 'DPoP' ? DPOP_ALGORITHMS.join(' ') : undefined }
   const written = Object.entries(all).flatMap(([name, value]) => (value ? `${name}="${value}"` : []))
   return `${scheme} ${written.join(', ')}`.trim()
+}
+
+/** Some gateways rename `WWW-Authenticate`, so a copy goes with it under a name that they leave alone. */
+function writeChallenge(res: Response, value: string): void {
+  res.setHeader('WWW-Authenticate', value)
+  res.setHeader(CHALLENGE_HEADER, value)
 }
 
 export function setChallenge(
@@ -27,10 +33,7 @@ export function setChallenge(
   more?: Record<string, string>,
 ): void {
   const { error, description, reason, cause } = refusal
-  res.setHeader(
-    'WWW-Authenticate',
-    challenge(scheme, { error, error_description: description, reason, cause, ...more }),
-  )
+  writeChallenge(res, challenge(scheme, { error, error_description: description, reason, cause, ...more }))
 }
 
 export const invalidToken = (reason: RefusalReason, cause?: EndCause): Refusal => ({
@@ -45,4 +48,10 @@ export function unauthorized(res: Response, scheme: TokenType, refusal: Refusal)
   // After a redirect that the browser followed unseen, the page cannot know which method arrived.
   setChallenge(res, scheme, refusal, { method: res.req.method })
   return new Refused(refusal)
+}
+
+/** A request with no credentials gets no error code in its challenge (RFC 6750 section 3.1). */
+export function noCredentials(res: Response, requireDpop: boolean): Refused {
+  writeChallenge(res, challenge(requireDpop ? 'DPoP' : 'Bearer'))
+  return new Refused(invalidToken('invalid'))
 }

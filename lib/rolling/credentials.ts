@@ -1,10 +1,10 @@
 import type { Request, Response } from 'express'
-import { Refused } from '../http/refusal'
 import { splitTarget } from '../http/request-target'
+import type { Target } from '../http/same-target'
 import { endpointUrl, type TokenType } from '../protocol'
 import { type AccessTokenPayload, type AccessTokens } from '../tokens/access-token'
 import { type CheckProof, type Proof, ProofRefused } from '../tokens/dpop'
-import { challenge, invalidToken, unauthorized } from './challenge'
+import { invalidToken, noCredentials, unauthorized } from './challenge'
 
 export interface Credentials {
   scheme: TokenType
@@ -23,11 +23,7 @@ export function readCredentials(
 ): Credentials {
   const header = req.headers.authorization ?? ''
   const match = AUTHORIZATION.exec(header)
-  if (!match) {
-    // A request with no credentials gets no error code (RFC 6750 section 3.1).
-    res.setHeader('WWW-Authenticate', challenge(requireDpop ? 'DPoP' : 'Bearer'))
-    throw new Refused(invalidToken('invalid'))
-  }
+  if (!match) throw noCredentials(res, requireDpop)
 
   const sentAs = match[1] ? 'Bearer' : 'DPoP'
   const token = header.slice(match[0].length)
@@ -42,25 +38,39 @@ export function readCredentials(
   return { scheme, token, payload }
 }
 
+function isFromTrustedProxy(req: Request): boolean {
+  const trusts = req.app.get('trust proxy fn') as (address: string | undefined, hop: number) => boolean
+  return trusts(req.socket.remoteAddress, 0)
+}
+
 /** Express 4's `req.host` drops the port, so this reads the headers as Express 5 does. */
 function publicOrigin(req: Request): string {
-  const trusts = req.app.get('trust proxy fn') as (address: string | undefined, hop: number) => boolean
-  const forwarded = trusts(req.socket.remoteAddress, 0) ? req.get('X-Forwarded-Host') : undefined
+  const forwarded = isFromTrustedProxy(req) ? req.get('X-Forwarded-Host') : undefined
   const host = forwarded?.split(',')[0]?.trim() ?? req.headers.host ?? ''
   // A host that ended in a path or a '#' could pass one route's proof off as another's.
   return `${req.protocol === 'https' ? 'https' : 'http'}://${/^[\w.:[\]-]+$/.test(host) ? host : 'invalid'}`
 }
 
+/** The URL that the browser asked for, without its query. */
+export const requestUrl = (req: Request, publicUrl: string | undefined): string =>
+  endpointUrl(publicUrl ?? publicOrigin(req), splitTarget(req.originalUrl).path)
+
+/** Where a request arrived. */
+export const targetOf = (req: Request, publicUrl: string | undefined): Target => ({
+  url: requestUrl(req, publicUrl),
+  isProxied: publicUrl !== undefined || isFromTrustedProxy(req),
+})
+
+/** Checks that the sender of a bound token holds its key, or throws. */
 export async function proveKey(
   req: Request,
   res: Response,
   { token, payload }: Credentials,
   checkProof: CheckProof,
-  publicUrl: string | undefined,
+  target: Target,
 ): Promise<Proof> {
-  const url = endpointUrl(publicUrl ?? publicOrigin(req), splitTarget(req.originalUrl).path)
   try {
-    return await checkProof(req, res, { url, accessToken: token, jkt: payload.cnf?.jkt })
+    return await checkProof(req, res, { ...target, accessToken: token, jkt: payload.cnf?.jkt })
   } catch (error) {
     if (!(error instanceof ProofRefused)) throw error
     const refusal = { status: 401, error: error.code, description: error.message, reason: 'invalid' as const }

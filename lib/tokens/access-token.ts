@@ -1,8 +1,9 @@
-import { createHmac } from 'node:crypto'
 import jwt from 'jsonwebtoken'
 import { isRecord } from '../common/checks'
 import { deriveKeys, type Secrets } from '../common/crypto'
+import { SECOND } from '../common/time'
 import { MAX_LANES } from '../protocol'
+import { hs256, isSignedBy } from './hs256'
 
 export const MAX_TOKEN_LENGTH = 8192
 
@@ -30,57 +31,82 @@ export interface AccessTokenPayload {
 export interface AccessTokens {
   /** Signs the token at one place in the payload's generation. */
   sign(payload: AccessTokenPayload, lane: number, position: number): string
+  /** The next token of the payload's lane. It is what `sign()` would give, made faster. */
+  successorOf(payload: AccessTokenPayload): string
   /** Nothing unless it is ours. Expiry is left to the store, since a replay counts even when expired. */
   verify(token: string): AccessTokenPayload | undefined
 }
 
-const base64url = (value: object): string => Buffer.from(JSON.stringify(value)).toString('base64url')
+const HEADER = { alg: 'HS256', typ: 'at+jwt' }
+const BASE64URL = /^[\w-]+$/
 
-const HEADER = base64url({ alg: 'HS256', typ: 'at+jwt' })
+const encode = (json: string): string => Buffer.from(json).toString('base64url')
+
+/** How every access token of ours begins. */
+export const TOKEN_PREFIX = `${encode(JSON.stringify(HEADER))}.`
+
+function decode(part: string): unknown {
+  try {
+    return BASE64URL.test(part) ? JSON.parse(Buffer.from(part, 'base64url').toString()) : undefined
+  } catch {
+    return undefined
+  }
+}
 
 const isCount = (value: unknown): value is number => Number.isSafeInteger(value) && (value as number) >= 0
 
 function isPayload(payload: unknown): payload is AccessTokenPayload {
   return (
     isRecord(payload) &&
-    [payload.sub, payload.client_id, payload.scope, payload.fam].every(
-      (claim) => typeof claim === 'string',
-    ) &&
-    [payload.exp, payload.gen, payload.pos].every(isCount) &&
+    typeof payload.sub === 'string' &&
+    typeof payload.client_id === 'string' &&
+    typeof payload.scope === 'string' &&
+    typeof payload.fam === 'string' &&
+    isCount(payload.exp) &&
+    isCount(payload.gen) &&
+    isCount(payload.pos) &&
     isCount(payload.lane) &&
     payload.lane < MAX_LANES
   )
 }
 
+const claimsAt = (payload: AccessTokenPayload, lane: number, pos: number): string =>
+  JSON.stringify({ ...payload, jti: `${payload.fam}.${payload.gen}.${lane}.${pos}`, lane, pos })
+
+/**
+ * jsonwebtoken signs the tokens that open a generation. Verifying a token and signing its successor are part of
+ * every API request, so they are done here, for our one header only. A property test holds both to jsonwebtoken.
+ */
 export function accessTokens(options: { secret: Secrets; issuer: string; audience: string }): AccessTokens {
+  const { issuer, audience } = options
   const keys = deriveKeys(options.secret, 'access token')
-  const expected: jwt.VerifyOptions = {
-    algorithms: ['HS256'],
-    issuer: options.issuer,
-    audience: options.audience,
-    ignoreExpiration: true,
+  const signer = hs256(keys[0])
+  const signers = [signer, ...keys.slice(1).map(hs256)]
+
+  /** RFC 7519 section 4.1. We write neither a list of audiences nor `nbf`, but a JWT may have them. */
+  function isForHereAndNow({ iss, aud, nbf }: Record<string, unknown>): boolean {
+    const hasBegun = nbf === undefined || (typeof nbf === 'number' && nbf <= Math.floor(Date.now() / SECOND))
+    return iss === issuer && (aud === audience || (Array.isArray(aud) && aud.includes(audience))) && hasBegun
   }
 
   return {
-    // Every API request signs one, and jsonwebtoken's sign() would re-check what we just built.
-    sign(payload, lane, pos) {
-      const jti = `${payload.fam}.${payload.gen}.${lane}.${pos}`
-      const content = `${HEADER}.${base64url({ ...payload, jti, lane, pos })}`
-      return `${content}.${createHmac('sha256', keys[0]).update(content).digest('base64url')}`
+    // Given text, jsonwebtoken adds nothing to it, and no name of the application's claims can upset it.
+    sign: (payload, lane, pos) => jwt.sign(claimsAt(payload, lane, pos), keys[0], { header: HEADER }),
+
+    successorOf(payload) {
+      const content = TOKEN_PREFIX + encode(claimsAt(payload, payload.lane, payload.pos + 1))
+      return `${content}.${signer(content)}`
     },
 
     verify(token) {
-      // We write one header only, so this checks `typ` and `alg` before anything is parsed.
-      if (token.length > MAX_TOKEN_LENGTH || !token.startsWith(`${HEADER}.`)) return undefined
-      for (const key of keys) {
-        try {
-          const payload = jwt.verify(token, key, expected)
-          return isPayload(payload) ? payload : undefined
-        } catch {
-          // An older secret may have signed it.
-        }
-      }
-      return undefined
+      // The prefix settles `typ` and `alg`, and nothing is parsed until the signature has passed.
+      if (token.length > MAX_TOKEN_LENGTH || !token.startsWith(TOKEN_PREFIX)) return undefined
+      const dot = token.lastIndexOf('.')
+      const content = token.slice(0, dot)
+      const signature = token.slice(dot + 1)
+      if (!signers.some((each) => isSignedBy(each, content, signature))) return undefined
+      const payload = decode(content.slice(TOKEN_PREFIX.length))
+      return isPayload(payload) && isForHereAndNow(payload) ? payload : undefined
     },
   }
 }

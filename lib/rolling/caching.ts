@@ -1,0 +1,42 @@
+// Keeps an answer that holds a successor, or that a ticket opened, away from caches that others can read.
+import type { Response } from 'express'
+
+// Proxies and CDNs obey each of these ahead of Cache-Control.
+const SHARED_CACHE_HEADER = /^(.+-cache-control|surrogate-control|edge-control|x-accel-expires)$/i
+const NO_STORE = /no-store/i
+const NO_TRANSFORM = /no-transform/i
+
+const cachingOf = (res: Response): string => String(res.getHeader('cache-control') ?? 'no-store')
+
+/** `no-transform` is kept: it says nothing about caching, and a stream needs it to get past compression. */
+function replaceCaching(res: Response, theirs: string, ours: string): void {
+  res.setHeader('Cache-Control', NO_TRANSFORM.test(theirs) ? `${ours}, no-transform` : ours)
+}
+
+export const forbidStoring = (res: Response): void => replaceCaching(res, cachingOf(res), 'no-store')
+
+/** A handler that allowed caching may have the browser keep the answer, and ask again before each use. */
+export function keepFromSharedCaches(res: Response): void {
+  const theirs = res.getHeader('cache-control')
+  if (theirs !== 'no-store') {
+    const directives = cachingOf(res)
+    replaceCaching(res, directives, NO_STORE.test(directives) ? 'no-store' : 'private, no-cache')
+  }
+  for (const name of res.getHeaderNames()) if (SHARED_CACHE_HEADER.test(name)) res.removeHeader(name)
+}
+
+/** Middleware that hooked the headers before we did will see them after we do. */
+export const othersWriteLater = (res: Response): boolean => Object.hasOwn(res, 'writeHead')
+
+export function ignoreLaterCaching(res: Response): void {
+  const setHeader = res.setHeader.bind(res)
+  for (const method of ['setHeader', 'appendHeader'] as const) {
+    const write = res[method].bind(res)
+    res[method] = (name: string, value: string) => {
+      if (SHARED_CACHE_HEADER.test(name)) return res
+      if (!/^cache-control$/i.test(name)) return write(name, value)
+      const addsNoTransform = NO_TRANSFORM.test(value) && !NO_TRANSFORM.test(cachingOf(res))
+      return addsNoTransform ? setHeader('Cache-Control', `${cachingOf(res)}, no-transform`) : res
+    }
+  }
+}
