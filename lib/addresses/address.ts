@@ -55,6 +55,10 @@ function toAddress(wrapped: Ip): Address {
   }
 }
 
+/** The network of that size which holds the address, spelled as a range. */
+export const networkOf = ({ bytes, width }: Address, prefix: number): string =>
+  rangeOf(ipaddr.fromByteArray([...bytes.subarray(-width / 8)]), prefix).text
+
 export const addressFromBytes = (bytes: Buffer): Address => toAddress(ipaddr.fromByteArray([...bytes]))
 
 /** Reads an address as proxies write it. All that is unreadable counts as one caller, 0.0.0.0. */

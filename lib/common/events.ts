@@ -13,8 +13,11 @@ export const BUILT_IN_QUOTAS = [
   'client',
 ] as const
 
-/** What a quota counts. `custom` stands for all that the application makes with `quota()`. */
-export type QuotaKind = (typeof BUILT_IN_QUOTAS)[number] | 'custom'
+/**
+ * What a quota counts. `custom` stands for all that the application makes with `quota()`.
+ * `paid` limits the debt that one user's logins pay off, and refuses no request.
+ */
+export type QuotaKind = (typeof BUILT_IN_QUOTAS)[number] | 'custom' | 'paid'
 
 /** What headers, refusals and events call a quota: a built-in name, or one that the application chose. */
 export type QuotaName = (typeof BUILT_IN_QUOTAS)[number] | (string & {})

@@ -1,10 +1,10 @@
-import type { Response } from 'express'
+import type { ServerResponse } from 'node:http'
 import type { GuardEvent, QuotaKind, QuotaName } from '../common/events'
 import { wholeSeconds } from '../common/time'
 import type { Charge, Usage } from '../stores/charges'
 import type { Refusal } from './refusal'
 
-type QuotaRefusal = Refusal & { quota: QuotaName; crowd?: true }
+type QuotaRefusal = Refusal & { quota: QuotaName }
 type QuotaEvent = Extract<GuardEvent, { type: 'quota_refused' }>
 
 const DESCRIPTIONS: Record<QuotaKind, string> = {
@@ -17,25 +17,33 @@ const DESCRIPTIONS: Record<QuotaKind, string> = {
   refresh: 'Your tokens were refreshed too often.',
   user: 'You have used up your quota.',
   custom: 'This quota is used up.',
+  paid: 'This quota is used up.',
   client: 'This app has used up its quota.',
 }
+
+const CROWDED = 'This app is very busy, and what room is left is kept for those who have used it least.'
 
 export function overQuota(quota: QuotaKind, retryAfterSeconds: number): Refusal {
   return { status: 429, error: 'quota_exceeded', description: DESCRIPTIONS[quota], retryAfterSeconds, quota }
 }
 
-/** The refusal for whichever exceeded quota has the longest wait. */
+/**
+ * Names whichever exceeded quota has the longest wait. It blames the crowd only if no limit is reached,
+ * since the caller would otherwise be refused without one. The wait covers every cause.
+ */
 export function quotaRefusal(charges: readonly Charge[], usages: readonly Usage[]): QuotaRefusal {
-  let worst: { charge: Charge; seconds: number } | undefined
-  for (const [index, charge] of charges.entries()) {
-    const usage = usages[index]
-    if (usage?.exceeded && wholeSeconds(usage.resetMs) > (worst?.seconds ?? 0)) {
-      worst = { charge, seconds: wholeSeconds(usage.resetMs) }
-    }
-  }
-  if (!worst) throw new Error('No quota was exceeded')
-  const { name, ownName = name } = worst.charge
-  return { ...overQuota(name, worst.seconds), quota: ownName }
+  const causes = charges
+    .flatMap((charge, index) => {
+      const usage = usages[index]
+      return usage?.exceeded ? { charge, crowd: usage.crowd, seconds: wholeSeconds(usage.resetMs) } : []
+    })
+    .sort((a, b) => b.seconds - a.seconds)
+  const [longest] = causes
+  if (!longest) throw new Error('No quota was exceeded')
+
+  const { charge, crowd } = causes.find((cause) => !cause.crowd) ?? longest
+  const refusal = { ...overQuota(charge.name, longest.seconds), quota: charge.ownName ?? charge.name }
+  return crowd ? { ...refusal, description: CROWDED, crowd } : refusal
 }
 
 /** The event that reports a refusal from `quotaRefusal()`. */
@@ -46,19 +54,31 @@ export function quotaEvent(
   return { type: 'quota_refused', quota, ...(crowd && { crowd }), ...details }
 }
 
+/** A limiter in front of us may have written its own. */
+function addHeader(res: ServerResponse, name: string, value: string): void {
+  if (res.hasHeader(name)) res.appendHeader(name, value)
+  else res.setHeader(name, value)
+}
+
 /** `RateLimit` and `RateLimit-Policy`, as in draft 8 of the IETF's RateLimit header fields. */
-export function setQuotaHeaders(res: Response, charges: readonly Charge[], usages: readonly Usage[]): void {
-  const states: string[] = []
-  const policies: string[] = []
-  for (const [index, { name, ownName = name, subject, limit, windowMs }] of charges.entries()) {
-    const usage = usages[index]
+export function setQuotaHeaders(
+  res: ServerResponse,
+  charges: readonly Charge[],
+  usages: readonly Usage[],
+): void {
+  let states = ''
+  let policies = ''
+  let index = 0
+  for (const { name, ownName = name, subject, limit, windowMs } of charges) {
+    const usage = usages[index++]
     if (!usage) continue
-    states.push(`"${ownName}"; r=${Math.max(0, limit - usage.used)}; t=${wholeSeconds(usage.resetMs)}`)
+    const start = states ? `, "${ownName}"` : `"${ownName}"`
+    const remaining = usage.crowd ? 0 : Math.max(0, limit - usage.used)
     // The address that an id was rendered for is not for whoever presents the id to learn.
-    const partition = name === 'login-address' ? name : subject.slice(0, 12)
-    policies.push(`"${ownName}"; q=${limit}; w=${wholeSeconds(windowMs)}; pk=:${btoa(partition)}:`)
+    const partition = Buffer.from(name === 'login-address' ? name : subject.slice(0, 12), 'latin1')
+    states += `${start}; r=${remaining}; t=${wholeSeconds(usage.resetMs)}`
+    policies += `${start}; q=${limit}; w=${wholeSeconds(windowMs)}; pk=:${partition.toString('base64')}:`
   }
-  // Appended, since a limiter in front of us may have written its own.
-  res.appendHeader('RateLimit', states.join(', '))
-  res.appendHeader('RateLimit-Policy', policies.join(', '))
+  addHeader(res, 'RateLimit', states)
+  addHeader(res, 'RateLimit-Policy', policies)
 }

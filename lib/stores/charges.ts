@@ -3,16 +3,51 @@ import type { QuotaKind } from '../common/events'
 /** A window is kept as this many buckets, so a hit may be remembered for a twentieth too long. */
 export const WINDOW_BUCKETS = 20
 
-/** A claim on one sliding window. The charges of one call are made all together or not at all. */
-export interface Charge {
-  name: QuotaKind
+/** Counts that only the crowd rule keeps. docs/quotas.md explains each. */
+export type TallyKind = 'taken' | 'debt' | 'light' | 'heavy'
+
+/** Names one sliding window. */
+export interface WindowId {
+  name: QuotaKind | TallyKind
   /** The application's name for a `custom` quota. Letters, digits, `_`, `.` and `-` only. */
   ownName?: string
-  /** Whose window: an address, a user's fingerprint or the parent client. */
+  /** Whose window: an address, a network, a user's fingerprint or the parent client. */
   subject: string
-  limit: number
   windowMs: number
+}
+
+/** A window that the crowd rule reads. Its subject has taken little while the count is within `little`. */
+export interface Tally extends WindowId {
+  little: number
+}
+
+/** Keeps the last fifth of a shared quota for callers who have taken little. */
+export interface Crowd {
+  /** What the caller has taken, narrowest subject first. It has taken little only if all of them say so. */
+  tallies: Tally[]
+  /**
+   * How an admitted charge enters the tallies. `renew` is like `add`, but takes the first no higher than
+   * `little`. Absent if another charge of the call counts there already.
+   */
+  entry?: 'add' | 'renew'
+  /** What all light callers, and all heavy ones, took of a quota that they share with signed-in users. */
+  pools?: {
+    /** Light callers may go past the charge's limit, up to `fullLimit`, while this is little. */
+    light: Tally
+    /** Heavy callers are spared the rule while this is little. */
+    heavy: Tally
+    fullLimit: number
+  }
+}
+
+/** A claim on one sliding window. The charges of one call are made all together or not at all. */
+export interface Charge extends WindowId {
+  name: QuotaKind
+  limit: number
   cost: number
+  crowd?: Crowd
+  /** Debts from which an admitted charge takes its cost. */
+  pays?: WindowId[]
 }
 
 export interface Usage {
@@ -20,6 +55,8 @@ export interface Usage {
   exceeded: boolean
   /** If exceeded, the time until the charge would fit; otherwise until `used` next falls. */
   resetMs: number
+  /** The limit had room for the charge, and the crowd rule refused it. */
+  crowd?: true
 }
 
 /** `usages` follow the order of the charges. */
@@ -29,7 +66,7 @@ export interface Charged {
 }
 
 /** Tells a subject's windows apart. It holds the length, so guards with different windows count separately. */
-export const windowName = ({ name, ownName, windowMs }: Charge): string =>
+export const windowName = ({ name, ownName, windowMs }: WindowId): string =>
   ownName === undefined ? `${name}:${windowMs}` : `${name}/${ownName}:${windowMs}`
 
-export const windowKey = (charge: Charge): string => `${windowName(charge)}:${charge.subject}`
+export const windowKey = (window: WindowId): string => `${windowName(window)}:${window.subject}`

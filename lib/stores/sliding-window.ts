@@ -13,18 +13,36 @@ export function liveBuckets(buckets: Bucket[] | undefined, windowMs: number, now
   return buckets?.filter(({ lastHit }) => now <= lastHit + windowMs) ?? []
 }
 
-/** The usage of a window before `charge` is made. */
-export function assess(buckets: Bucket[], { limit, windowMs, cost }: Charge, now: number): Usage {
-  const used = buckets.reduce((sum, { count }) => sum + count, 0)
-  let excess = used + cost - limit
-  const exceeded = excess > 0
-  const freeing = buckets.find(({ count }) => (excess -= count) <= 0)
-  return { used, exceeded, resetMs: (freeing?.lastHit ?? now) + windowMs - now }
+export const totalOf = (buckets: Bucket[]): number => buckets.reduce((sum, { count }) => sum + count, 0)
+
+/** The time until so much has left the window, or its oldest bucket has. */
+export function timeToFree(buckets: Bucket[], amount: number, windowMs: number, now: number): number {
+  const freeing = buckets.find(({ count }) => (amount -= count) <= 0)
+  return (freeing?.lastHit ?? now) + windowMs - now
 }
 
-export function withHit(buckets: Bucket[], { windowMs, cost }: Charge, now: number): Bucket[] {
+/** The usage of a window before `charge` is made. */
+export function assess(buckets: Bucket[], { limit, windowMs, cost }: Charge, now: number): Usage {
+  const used = totalOf(buckets)
+  const excess = used + cost - limit
+  return { used, exceeded: excess > 0, resetMs: timeToFree(buckets, excess, windowMs, now) }
+}
+
+export function withHit(
+  buckets: Bucket[],
+  { windowMs, cost }: Pick<Charge, 'windowMs' | 'cost'>,
+  now: number,
+): Bucket[] {
   const slot = (time: number): number => Math.floor((time * WINDOW_BUCKETS) / windowMs)
   const newest = buckets.at(-1)
   if (!newest || slot(now) > slot(newest.lastHit)) return buckets.concat({ lastHit: now, count: cost })
   return buckets.with(-1, { lastHit: Math.max(now, newest.lastHit), count: newest.count + cost })
+}
+
+/** Takes back the newest hits. */
+export function withoutHits(buckets: Bucket[], amount: number): Bucket[] {
+  const newest = buckets.at(-1)
+  if (!newest || amount === 0) return buckets
+  if (newest.count > amount) return buckets.with(-1, { ...newest, count: newest.count - amount })
+  return withoutHits(buckets.slice(0, -1), amount - newest.count)
 }

@@ -1,28 +1,95 @@
 import { fingerprint } from '../../common/crypto'
-import type { Charge } from '../../stores/charges'
+import type { Charge, Crowd, Tally } from '../../stores/charges'
+import { crowdOfUsers, isCrowdRuleOn } from '../../stores/crowd'
 import type { OneTimeId } from '../../tokens/client-id'
 import type { Client } from '../clients/registration'
+import { debtsOf } from './debts'
+
+export type LoginLimits = Pick<Client, 'quota' | 'shares'> & { crowd?: boolean }
+
+/** What the crowd rule needs to know of a caller who is not signed in. */
+export interface Visitor {
+  /** From `knownBrowser()`. */
+  browser?: string
+  /** The request allows no login page, so it can never be finished. */
+  isSilent?: boolean
+}
+
+// The addend keeps 0.29 of 100 from being rounded down to 28.
+const partOf = ({ quota }: LoginLimits, fraction: number): number =>
+  Math.max(1, Math.floor(quota.limit * fraction + 1e-6))
+
+// The same count as signed-in users have, under a lower ceiling, which keeps the last part for them.
+const anonymousLimit = (client: LoginLimits): number => partOf(client, 1 - client.shares.reserve)
+
+/** The debts that an anonymous caller answers for, or nothing if the crowd rule is off. */
+export function debtsFor(
+  client: LoginLimits,
+  id: OneTimeId,
+  browser: string | undefined,
+): Tally[] | undefined {
+  const share = partOf(client, client.shares.address)
+  if (!isCrowdRuleOn(client.crowd, client.quota.limit, share)) return undefined
+  if (id.isAllowed) return []
+  return debtsOf({ address: id.address, browser }, { ...client.quota, limit: anonymousLimit(client) }, share)
+}
+
+/**
+ * Signed-in users can fill the count by themselves. The pools keep that from shutting out new users, or an
+ * office with a debt. They are small enough that anonymous callers alone never reach into the reserve.
+ */
+function poolsOf(client: LoginLimits, parent: string): Crowd['pools'] {
+  const { limit: fullLimit, windowMs } = client.quota
+  const limit = anonymousLimit(client)
+  const pool = (name: Tally['name'], size: number): Tally => ({
+    name,
+    subject: parent,
+    windowMs,
+    little: Math.floor(size),
+  })
+  return {
+    light: pool('light', Math.min((limit * 3) / 20, ((fullLimit - limit) * 3) / 5)),
+    heavy: pool('heavy', limit / 8),
+    fullLimit,
+  }
+}
+
+function anonymousCrowd(
+  client: LoginLimits,
+  id: OneTimeId,
+  { browser, isSilent }: Visitor,
+): Crowd | undefined {
+  const debts = debtsFor(client, id, browser)
+  if (!debts) return undefined
+  const pools = poolsOf(client, id.parent)
+  const [own, ...networks] = debts
+  if (!isSilent || !own) return { tallies: debts, entry: 'add', pools }
+  // Honest pages make these at each load. They get half of what is little, which leaves room for a real login.
+  return { tallies: [{ ...own, little: Math.floor(own.little / 2) }, ...networks], entry: 'renew', pools }
+}
 
 /** What one authorization takes from the parent's quota, and from its user's or its address's share. */
-export function loginCharges({ quota, shares }: Client, id: OneTimeId, userId: string | undefined): Charge[] {
-  // The addend keeps 0.29 of 100 from being rounded down to 28.
-  const part = (share: number): number => Math.max(1, Math.floor(quota.limit * share + 1e-6))
-  const charge = (name: Charge['name'], subject: string, limit: number): Charge => ({
+export function loginCharges(
+  client: LoginLimits,
+  id: OneTimeId,
+  userId: string | undefined,
+  visitor: Visitor = {},
+): Charge[] {
+  const { quota, shares } = client
+  const charge = (name: Charge['name'], subject: string, limit: number, crowd?: Crowd): Charge => ({
     name,
     subject,
     limit,
     windowMs: quota.windowMs,
     cost: 1,
+    crowd,
   })
 
   if (userId !== undefined) {
-    return [
-      charge('login', id.parent, quota.limit),
-      charge('login-user', fingerprint(userId), part(shares.user)),
-    ]
+    const own = charge('login-user', fingerprint(userId), partOf(client, shares.user))
+    return [charge('login', id.parent, quota.limit, crowdOfUsers(own, quota, client.crowd)), own]
   }
-  // The same count under a lower ceiling, which keeps the last part for signed-in users.
-  const total = charge('login', id.parent, part(1 - shares.reserve))
+  const total = charge('login', id.parent, anonymousLimit(client), anonymousCrowd(client, id, visitor))
   if (id.isAllowed) return [total]
-  return [total, charge('login-address', id.address.caller, part(shares.address))]
+  return [total, charge('login-address', id.address.caller, partOf(client, shares.address))]
 }

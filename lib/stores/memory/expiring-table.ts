@@ -32,11 +32,14 @@ export class ExpiringTable<T> {
     return [...this.#entries.keys()].filter((key) => this.#live(key))
   }
 
+  hasRoom(...keys: string[]): boolean {
+    if (this.size + keys.length <= this.cap) return true
+    return this.size + keys.filter((key) => !this.#entries.has(key)).length <= this.cap
+  }
+
   /** Throws unless all of `keys` can be set. A decision calls this before it changes anything. */
   ensureRoom(...keys: string[]): void {
-    if (this.size + keys.length <= this.cap) return
-    const added = keys.filter((key) => !this.#entries.has(key)).length
-    if (this.size + added > this.cap) {
+    if (!this.hasRoom(...keys)) {
       throw new StoreError(`The memory store's table of ${this.name} is full; raise maxEntries or use Redis`)
     }
   }

@@ -1,26 +1,51 @@
-import { assess, type Bucket, liveBuckets, withHit } from '../sliding-window'
-import { type Charge, type Charged, windowKey } from '../charges'
+import { type Charge, type Charged, type WindowId, windowKey } from '../charges'
+import { thresholdOf } from '../crowd'
+import { assess, type Bucket, liveBuckets, withHit, withoutHits } from '../sliding-window'
+import { assessInCrowd, enterInTallies, type Windows } from './crowd'
 import type { ExpiringTable } from './expiring-table'
 
-/** Makes all the charges or none. */
-export function chargeAll(
-  table: ExpiringTable<Bucket[]>,
-  app: string,
-  charges: Charge[],
-  now: number,
-): Charged {
-  const windows = charges.map((charge) => {
+type Table = ExpiringTable<Bucket[]>
+
+function windowsOf(quotas: Table, debts: Table, app: string, now: number): Windows {
+  const tableOf = ({ name }: WindowId): Table => (name === 'debt' ? debts : quotas)
+  return {
+    now,
+    read: (window) => liveBuckets(tableOf(window).get(`${app} ${windowKey(window)}`), window.windowMs, now),
+    write(window, buckets) {
+      const [table, key, newest] = [tableOf(window), `${app} ${windowKey(window)}`, buckets.at(-1)]
+      if (!newest) table.delete(key)
+      // A tally that finds no room goes unrecorded. That blunts the crowd rule, and passes no limit.
+      else if (table.hasRoom(key)) table.set(key, buckets, newest.lastHit + window.windowMs + 1)
+    },
+  }
+}
+
+/** Makes all the charges or none. Debts last long, so they have a table that no quota depends on. */
+export function chargeAll(table: Table, app: string, charges: Charge[], now: number, debts = table): Charged {
+  const claims = charges.map((charge) => {
     const key = `${app} ${windowKey(charge)}`
     const buckets = liveBuckets(table.get(key), charge.windowMs, now)
-    return { key, buckets, charge, usage: assess(buckets, charge, now) }
+    let usage = assess(buckets, charge, now)
+    if (charge.crowd && charge.cost > 0 && usage.used >= thresholdOf(charge.limit)) {
+      usage = assessInCrowd(windowsOf(table, debts, app, now), charge, charge.crowd)
+    }
+    return { key, buckets, charge, usage }
   })
-  const usages = windows.map(({ usage }) => usage)
+  const usages = claims.map(({ usage }) => usage)
   if (usages.some(({ exceeded }) => exceeded)) return { outcome: 'over-quota', usages }
 
-  table.ensureRoom(...windows.map(({ key }) => key))
-  for (const { key, buckets, charge, usage } of windows) {
+  table.ensureRoom(...claims.map(({ key }) => key))
+  for (const { key, buckets, charge, usage } of claims) {
     table.set(key, withHit(buckets, charge, now), now + charge.windowMs + 1)
     usage.used += charge.cost
   }
+  for (const { crowd, pays, cost } of charges) {
+    if (crowd?.entry) enterInTallies(windowsOf(table, debts, app, now), crowd, cost)
+    if (pays) pay(windowsOf(table, debts, app, now), pays, cost)
+  }
   return { outcome: 'admitted', usages }
+}
+
+function pay(windows: Windows, debts: WindowId[], amount: number): void {
+  for (const debt of debts) windows.write(debt, withoutHits(windows.read(debt), amount))
 }

@@ -1,9 +1,10 @@
 import { WINDOW_BUCKETS } from '../../charges'
+import { CROWD } from './crowd'
 import { script } from './script'
 
 /**
- * Defines `chargeAll(charges)`, the twin of ../../sliding-window.ts. A charge is
- * [key, field, limit, windowMs, cost]: all the windows of one user, address or app are fields of one hash.
+ * Defines `chargeAll(charges)`, the twin of ../../memory/quotas.ts. ../charge-keys.ts says how a charge is
+ * written. All the windows of one user, address or app are fields of one hash.
  * A window is stored as its total, then each bucket's last hit and count, oldest first. All are fixed-width
  * integers, so a hit touches the two ends and never unpacks what lies between.
  */
@@ -29,37 +30,68 @@ local function windowAt(key, field, windowMs)
   return window
 end
 
+local function slot(time, windowMs) return math.floor(time * ${WINDOW_BUCKETS} / windowMs) end
+
 -- The time until so much has left the window, or its oldest bucket has.
 local function timeToFree(window, amount)
+  local windowMs = window.windowMs
   for at = window.oldest, #window.stored, BUCKET_BYTES do
     local lastHit, count = struct.unpack(BUCKET, window.stored, at)
+    -- This batch's hits will join this bucket, and keep it longer.
+    if window.added and slot(lastHit, windowMs) == slot(now, windowMs) then break end
     amount = amount - count
-    if amount <= 0 then return lastHit + window.windowMs - now end
+    if amount <= 0 then return lastHit + windowMs - now end
   end
-  return window.windowMs
+  return windowMs
 end
+
+local function addHits(window, cost)
+  window.used, window.added = window.used + cost, (window.added or 0) + cost
+end
+
+-- Takes back the newest hits.
+local function removeHits(window, amount)
+  amount = math.min(amount, window.used)
+  if amount == 0 then return end
+  local unsaved = window.added or 0
+  window.used, window.shrank = window.used - amount, true
+  window.added, amount = unsaved > amount and unsaved - amount, amount - unsaved
+  while amount > 0 do
+    local newest = #window.stored - BUCKET_BYTES + 1
+    local lastHit, count = struct.unpack(BUCKET, window.stored, newest)
+    local rest = count > amount and struct.pack(BUCKET, lastHit, count - amount) or ''
+    window.stored, amount = string.sub(window.stored, 1, newest - 1) .. rest, amount - count
+  end
+end
+${CROWD}
 
 local function chargeAll(charges)
   local usages, fits = {}, true
   for i, charge in ipairs(charges) do
-    local key, field, limit, windowMs, cost = unpack(charge)
+    local key, field, limit, windowMs, cost, tallies, _, pools = unpack(charge)
     local window = windowAt(key, field, windowMs)
     local excess = window.used + cost - limit
-    usages[i] = { used = window.used, exceeded = excess > 0, resetMs = timeToFree(window, excess) }
-    fits = fits and excess <= 0
+    if tallies and cost > 0 and window.used >= thresholdOf(limit) then
+      usages[i] = assessInCrowd(window, limit, cost, tallies, pools)
+    else
+      usages[i] = { used = window.used, exceeded = excess > 0, resetMs = timeToFree(window, excess) }
+    end
+    fits = fits and not usages[i].exceeded
   end
   if not fits then return { outcome = 'over-quota', usages = usages } end
 
   for i, charge in ipairs(charges) do
-    local key, field, _, _, cost = unpack(charge)
+    local key, field, _, _, cost, tallies, entry, pools, pays = unpack(charge)
     local window = windows[key][field]
-    window.used, window.added = window.used + cost, (window.added or 0) + cost
+    addHits(window, cost)
     usages[i].used = window.used
+    if entry then enterInTallies(cost, tallies, entry, pools) end
+    if pays then
+      for _, debt in ipairs(pays) do removeHits(windowAt(unpack(debt)), cost) end
+    end
   end
   return { outcome = 'admitted', usages = usages }
 end
-
-local function slot(time, windowMs) return math.floor(time * ${WINDOW_BUCKETS} / windowMs) end
 
 local function save(key, field, window)
   local kept, lastHit, count = #window.stored, now, window.added
@@ -75,10 +107,15 @@ local function save(key, field, window)
   keepUntil(KEYS[key], lastHit + window.windowMs + 1)
 end
 
+local function saveShrunk(key, field, window)
+  if window.used == 0 then return redis.call('HDEL', KEYS[key], field) end
+  redis.call('HSET', KEYS[key], field, struct.pack(TOTAL, window.used) .. string.sub(window.stored, window.oldest))
+end
+
 table.insert(finishers, function()
   for key, fields in pairs(windows) do
     for field, window in pairs(fields) do
-      if window.added then save(key, field, window) end
+      if window.added then save(key, field, window) elseif window.shrank then saveShrunk(key, field, window) end
     end
   end
 end)`

@@ -1,0 +1,54 @@
+// A debt is the count of anonymous authorizations that were begun and never finished.
+import { type Address, networkOf } from '../../addresses/address'
+import { DAY } from '../../common/time'
+import type { Quota } from '../../options/shared'
+import type { Tally } from '../../stores/charges'
+import { littleOf, thresholdOf } from '../../stores/crowd'
+
+const WINDOWS_REMEMBERED = 60
+
+/**
+ * For each size of network, the debt that is still little, in multiples of the quota's last fifth.
+ * That is how many windows an attacker who holds the whole network can fill that fifth for.
+ */
+const NETWORKS = {
+  32: [{ prefix: 24, fifths: 0.5 }],
+  128: [
+    { prefix: 48, fifths: 0.25 },
+    { prefix: 40, fifths: 1 },
+    { prefix: 32, fifths: 2 },
+    { prefix: 24, fifths: 4 },
+    { prefix: 16, fifths: 12 },
+  ],
+}
+
+// So that under a small quota, a few neighbours do not make their network heavy.
+const LEAST_FOR_A_NETWORK = { 32: 64, 128: 8 }
+
+export const debtLifetime = ({ windowMs }: Quota): number =>
+  Math.max(windowMs, Math.min(WINDOWS_REMEMBERED * windowMs, DAY))
+
+/** `quota` is the part that anonymous callers may take, and `share` what one of them may. */
+export function debtsOf(
+  caller: { address: Address; browser?: string },
+  quota: Quota,
+  share: number,
+): Tally[] {
+  const { address, browser } = caller
+  const debt = (subject: string, little: number): Tally => ({
+    name: 'debt',
+    subject,
+    windowMs: debtLifetime(quota),
+    little,
+  })
+  // Two at least, so that a person can leave the login page once and come back.
+  const little = Math.max(2, littleOf(share))
+  if (browser !== undefined) return [debt(`browser:${browser}`, little)]
+
+  const lastFifth = quota.limit - thresholdOf(quota.limit)
+  const least = Math.max(LEAST_FOR_A_NETWORK[address.width], 2 * little)
+  const networks = NETWORKS[address.width].map(({ prefix, fifths }) =>
+    debt(networkOf(address, prefix), Math.max(least, Math.floor(fifths * lastFifth))),
+  )
+  return [debt(address.caller, little), ...networks]
+}

@@ -1,0 +1,53 @@
+import { STEPS, STEPS_PER_LIMIT } from '../../crowd'
+
+/** The twin of ../../memory/crowd.ts, and a part of ./quotas.ts. A tally is [key, field, windowMs, little]. */
+export const CROWD = `
+local function thresholdOf(limit) return math.ceil(limit * 4 / 5) end
+
+-- The time until a window's count is at most so much, or -1 if it is already.
+local function timeToReach(window, most)
+  return window.used <= most and -1 or timeToFree(window, window.used - most)
+end
+
+local function timeToWeigh(tallies, weight, cost)
+  local wait = -1
+  for _, tally in ipairs(tallies) do
+    wait = math.max(wait, timeToReach(windowAt(unpack(tally)), tally[4] * weight - cost))
+  end
+  return wait
+end
+
+local function assessInCrowd(window, limit, cost, tallies, pools)
+  local function timeToBeUnder(level) return timeToReach(window, math.min(level - 1, limit - cost)) end
+  local untilRoom, untilLight = timeToReach(window, limit - cost), timeToWeigh(tallies, 1, cost)
+
+  local wait = math.min(timeToBeUnder(thresholdOf(limit)), math.max(untilRoom, untilLight))
+  for step = 1, ${STEPS} do
+    if wait < 0 then break end
+    local level = thresholdOf(limit) + math.floor(step * limit / ${STEPS_PER_LIMIT})
+    wait = math.min(wait, math.max(timeToBeUnder(level), timeToWeigh(tallies, 2 ^ (${STEPS + 1} - step), cost)))
+  end
+  if pools then
+    local light, heavy, fullLimit = unpack(pools)
+    wait = math.min(
+      wait,
+      math.max(timeToReach(window, fullLimit - cost), untilLight, timeToWeigh({ light }, 1, cost)),
+      math.max(untilRoom, timeToWeigh({ heavy }, 1, cost))
+    )
+  end
+
+  if wait < 0 then return { used = window.used, exceeded = false, resetMs = timeToFree(window, 0) } end
+  return { used = window.used, exceeded = true, resetMs = wait, crowd = untilRoom < 0 or nil }
+end
+
+local function enterInTallies(cost, tallies, entry, pools)
+  if pools then addHits(windowAt(unpack(pools[timeToWeigh(tallies, 1, cost) < 0 and 1 or 2])), cost) end
+  for i, tally in ipairs(tallies) do
+    local window = windowAt(unpack(tally))
+    if window.used >= tally[4] then
+      if i == 1 and entry == 'renew' then removeHits(window, cost) end
+      return addHits(window, cost)
+    end
+  end
+  for _, tally in ipairs(tallies) do addHits(windowAt(unpack(tally)), cost) end
+end`
