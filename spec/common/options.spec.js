@@ -16,6 +16,7 @@ const GOOD = {
   authorizationServer: () => ({ ...server, clients: [client], getUser() {}, login() {} }),
   apiGuard: () => server,
   dosGuard: () => ({ store }),
+  quota: () => ({ store, name: 'export', limit: 2 }),
   clientIdIssuer: () => ({ store, secret: SECRET, clientId: 'shop' }),
   banList: () => ({ store }),
   memoryStore: () => ({}),
@@ -25,7 +26,7 @@ const withClient = (changes) => ({ clients: [{ ...client, ...changes }] })
 
 it('exports this and no more', () => {
   expect(Object.keys(library).sort()).toEqual(
-    [...Object.keys(GOOD), 'renderPage', 'requiredScopes', 'revokeLogins'].sort(),
+    [...Object.keys(GOOD), 'authOf', 'renderPage', 'requiredScopes', 'revokeLogins'].sort(),
   )
 })
 
