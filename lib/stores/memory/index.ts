@@ -37,6 +37,7 @@ export function memoryStore(options: MemoryStoreOptions = {}): Store {
   const visits = table<Bucket[]>('visitors')
   const quotas = table<Bucket[]>('quotas')
   const ownQuotas = table<Bucket[]>("the application's own quotas")
+  const debts = table<Bucket[]>('unfinished logins')
   const spentIds = table<true>('spent ids')
   const records = {
     pending: table<string>('pending logins'),
@@ -50,7 +51,7 @@ export function memoryStore(options: MemoryStoreOptions = {}): Store {
   return {
     countVisit: (app, charges) => decide((now) => ({ ...chargeAll(visits, app, charges, now), now })),
 
-    charge: (app, charges) => decide((now) => chargeAll(ownQuotas, app, charges, now)),
+    charge: (app, charges) => decide((now) => chargeAll(ownQuotas, app, charges, now, debts)),
 
     spendClientId: (app, { nonce, issuedAt, expiresAt, charges }) =>
       decide((now) => {
@@ -59,7 +60,7 @@ export function memoryStore(options: MemoryStoreOptions = {}): Store {
         const isOnRecord = issuedAt >= wholeSince && issuedAt <= now + CLIENT_ID_CLOCK_SLACK
         if (!isOnRecord || now >= expiresAt) return { outcome: 'expired' }
         spentIds.ensureRoom(key)
-        const charged = chargeAll(quotas, app, charges, now)
+        const charged = chargeAll(quotas, app, charges, now, debts)
         if (charged.outcome === 'admitted') spentIds.set(key, true, expiresAt)
         return charged
       }),
