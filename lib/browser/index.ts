@@ -1,14 +1,14 @@
 import { type EndCause, endpointUrl, REVOKE_PATH } from '../protocol'
-import { type Callback, leaveForLogin, takeCallback } from './authorization'
-import { dpopTransport, plainTransport } from './dpop'
+import { type Callback, leaveForLogin, takeCallback } from './login/authorization'
+import { dpopTransport, plainTransport } from './tokens/dpop'
 import { ClientError, type ClientErrorCode } from './errors'
-import type { Session } from './exchange'
-import { openFamily } from './family'
-import { guardedFetch } from './guarded-fetch'
+import type { Session } from './calls/exchange'
+import { openFamily } from './tokens/family'
+import { guardedFetch } from './calls/guarded-fetch'
 import { checkOptions, type ClientOptions, type GrantType } from './options'
-import { type LoginRequest, tabMemory } from './tab-memory'
-import { tokenEndpoint } from './token-endpoint'
-import { timeout } from './waiting'
+import { type LoginRequest, tabMemory } from './memory/tab-memory'
+import { tokenEndpoint } from './tokens/token-endpoint'
+import { timeout } from './support/waiting'
 
 export { ClientError }
 export type { ClientErrorCode, ClientOptions, EndCause }

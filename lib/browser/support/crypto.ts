@@ -1,4 +1,4 @@
-import { ATTEMPT_CHAIN_LENGTH, ATTEMPT_DIGITS } from '../protocol'
+import { ATTEMPT_CHAIN_LENGTH, ATTEMPT_DIGITS } from '../../protocol'
 
 export const utf8 = (text: string): Uint8Array<ArrayBuffer> => new TextEncoder().encode(text)
 

@@ -1,9 +1,9 @@
-import { ATTEMPT_HEADER, type EndCause, endpointUrl, TOKEN_PATH, type TokenResponse } from '../protocol'
-import { attemptChain } from './crypto'
+import { ATTEMPT_HEADER, type EndCause, endpointUrl, TOKEN_PATH, type TokenResponse } from '../../protocol'
+import { attemptChain } from '../support/crypto'
 import type { Transport } from './dpop'
-import { ClientError } from './errors'
-import type { Settings } from './options'
-import { backOff, sleep, timeout } from './waiting'
+import { ClientError } from '../errors'
+import type { Settings } from '../options'
+import { backOff, sleep, timeout } from '../support/waiting'
 
 export interface GrantRefusal {
   error: string

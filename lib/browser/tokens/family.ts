@@ -1,6 +1,6 @@
-import type { EndCause, TokenResponse } from '../protocol'
-import { attemptChain } from './crypto'
-import { ClientError } from './errors'
+import type { EndCause, TokenResponse } from '../../protocol'
+import { attemptChain } from '../support/crypto'
+import { ClientError } from '../errors'
 import type { RequestTokens } from './token-endpoint'
 
 export interface Lane {

@@ -8,9 +8,9 @@ import {
   TOKEN_HEADER,
   type TokenType,
   USE_NONCE,
-} from '../protocol'
-import type { Transport } from './dpop'
-import type { Family, Lane } from './family'
+} from '../../protocol'
+import type { Transport } from '../tokens/dpop'
+import type { Family, Lane } from '../tokens/family'
 import { retarget } from './redirects'
 
 export interface Session {

@@ -1,5 +1,5 @@
-import { ATTEMPT_CLAIM, DPOP_HEADER, DPOP_NONCE_HEADER, DPOP_PROOF_TYPE } from '../protocol'
-import { base64url, randomText, sha256, utf8 } from './crypto'
+import { ATTEMPT_CLAIM, DPOP_HEADER, DPOP_NONCE_HEADER, DPOP_PROOF_TYPE } from '../../protocol'
+import { base64url, randomText, sha256, utf8 } from '../support/crypto'
 
 /** Sends a request, with a DPoP proof if the login is bound to a key. */
 export type Transport = (request: Request, attempt: string, accessToken?: string) => Promise<Response>

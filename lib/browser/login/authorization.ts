@@ -6,12 +6,12 @@ import {
   CLIENT_ID_META,
   endpointUrl,
   TOKEN_EXCHANGE_GRANT,
-} from '../protocol'
-import { randomText, sha256 } from './crypto'
-import { ClientError } from './errors'
-import type { Settings } from './options'
-import type { LoginRequest, PendingLogin, TabMemory } from './tab-memory'
-import { timeout } from './waiting'
+} from '../../protocol'
+import { randomText, sha256 } from '../support/crypto'
+import { ClientError } from '../errors'
+import type { Settings } from '../options'
+import type { LoginRequest, PendingLogin, TabMemory } from '../memory/tab-memory'
+import { timeout } from '../support/waiting'
 
 function pageId(): string | undefined {
   const meta = document.querySelector<HTMLMetaElement>(`meta[name="${CLIENT_ID_META}"]`)

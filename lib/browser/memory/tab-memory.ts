@@ -1,4 +1,4 @@
-import type { GrantType, Settings } from './options'
+import type { GrantType, Settings } from '../options'
 
 export interface LoginRequest {
   grant: GrantType

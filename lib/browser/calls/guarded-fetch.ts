@@ -1,7 +1,7 @@
-import { ClientError } from './errors'
+import { ClientError } from '../errors'
 import { discard, exchange, type Session } from './exchange'
 import { follow } from './redirects'
-import { backOff } from './waiting'
+import { backOff } from '../support/waiting'
 
 const MAX_TRIES = 6
 const MAX_REDIRECTS = 20
