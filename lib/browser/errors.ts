@@ -5,7 +5,7 @@ export type ClientErrorCode =
   | 'outcome_unknown'
   /** A server could not be reached. Nothing was written, so the call is safe to repeat. */
   | 'unavailable'
-  /** `reason` is OAuth's error code, `state_mismatch` or `issuer_mismatch`. */
+  /** `reason` is OAuth's error code, or one of the client's own: see docs/browser.md. */
   | 'login_failed'
 
 const MESSAGES: Record<ClientErrorCode, string> = {
@@ -18,11 +18,27 @@ const MESSAGES: Record<ClientErrorCode, string> = {
 export class ClientError extends Error {
   override readonly name = 'ClientError'
 
+  /** `detail` ends the message. It is the URL that failed, or the fix. */
   constructor(
     readonly code: ClientErrorCode,
     readonly reason?: string,
     cause?: unknown,
+    detail?: string,
   ) {
-    super(MESSAGES[code] + (reason ? ` (${reason})` : ''), { cause })
+    super(MESSAGES[code] + (reason ? ` (${reason})` : '') + (detail ? `: ${detail}` : ''), { cause })
   }
 }
+
+/** Messages get logged, so the URL's query is left out. */
+export const unavailable = (url: string, reason?: string, cause?: unknown): ClientError =>
+  new ClientError('unavailable', reason, cause, url.split(/[?#]/)[0])
+
+export const isUnavailable = (error: unknown): boolean =>
+  error instanceof ClientError && error.code === 'unavailable'
+
+/** Returns a function that throws a TypeError in the name of `caller` unless its first argument holds. */
+export const checkerFor =
+  (caller: string) =>
+  (isRight: unknown, option: string, fix: string): void => {
+    if (!isRight) throw new TypeError(`${caller}: ${option} ${fix}`)
+  }

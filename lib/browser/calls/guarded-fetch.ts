@@ -1,42 +1,73 @@
-import { ClientError } from '../errors'
-import { discard, exchange, type Session } from './exchange'
+import { ClientError, isUnavailable, unavailable } from '../errors'
+import { backOff, stopwatch } from '../support/waiting'
+import { claimsOf } from '../session/claims'
+import type { Session } from '../session/session'
+import { type Call, send } from './call'
+import { discard, exchange } from './exchange'
 import { follow } from './redirects'
-import { backOff } from '../support/waiting'
 
 const MAX_TRIES = 6
 const MAX_REDIRECTS = 20
 
-const isSafe = ({ method }: Request): boolean => ['GET', 'HEAD', 'OPTIONS'].includes(method)
+const isSafe = ({ request }: Call): boolean => ['GET', 'HEAD', 'OPTIONS'].includes(request.method)
+
+const outcomeUnknown = (reason?: string, cause?: unknown): ClientError =>
+  new ClientError('outcome_unknown', reason, cause)
+
+/** For a failure that follows a write, whose caller must not hear that it is safe to repeat. */
+const afterWrite = (error: unknown): unknown =>
+  isUnavailable(error) ? outcomeUnknown(undefined, error) : error
 
 /**
- * Sends a request until it is answered, but never again if it is a write that may have run.
- * If it is redirected, returns the request to send next.
+ * A write was refused because its login had ended, and the browser may have sent an earlier copy that ran.
+ * None can have if the token had expired before it was first sent. The next login's token tells the server's time.
  */
-async function deliver(session: Session, request: Request): Promise<Response | Request> {
+async function proveNotRun(
+  { family }: Session,
+  call: Call,
+  token: string,
+  elapsed: () => number,
+): Promise<void> {
+  const lane = await family.acquire(call.request, false).catch((error: unknown) => {
+    throw afterWrite(error)
+  })
+  family.release(lane, false, lane.token)
+  if (claimsOf(token).exp > claimsOf(lane.token).iat - elapsed() / 1000) throw outcomeUnknown('revoked')
+}
+
+/**
+ * Sends a call until it is answered, but never again if it is a write that may have run.
+ * If it is redirected, returns the call to send next.
+ */
+async function deliver(session: Session, call: Call, isWrite: boolean): Promise<Response | Call> {
   const { family } = session
-  const isWrite = !isSafe(request)
+  const { request } = call
   let failure: unknown
 
   for (let tries = 0; tries < MAX_TRIES; tries++) {
-    const lane = await family.acquire(request.signal, isWrite)
-    const result = await exchange(session, request, lane).catch((error: unknown) => void (failure = error))
-    const reason = result?.reason
+    const lane = await family.acquire(request, isWrite)
+    const elapsed = stopwatch()
+    const result = await exchange(session, call, lane).catch((error: unknown) => void (failure = error))
+    const { reason, cause } = result ?? {}
 
-    if (reason === 'replayed' || reason === 'revoked') throw family.end(result?.cause ?? 'expiry')
+    if (reason === 'replayed') throw family.end('theft')
+    // A refresh renews a login that has expired, and learns the cause where a gateway has hidden it.
+    if (reason === 'revoked' && cause && !(cause === 'expiry' && session.renews)) throw family.end(cause)
     // All of these are true of the whole generation, so its other lanes need not be tried.
-    if (reason && reason !== 'retransmitted') lane.generation.refreshAt = 0
+    if (reason && reason !== 'retransmitted') lane.generation.refreshAt = lane.generation.expiresAt = 0
     family.release(lane, isWrite, result?.successor)
 
     if (!result) {
       request.signal.throwIfAborted()
+      if (failure instanceof ClientError) throw failure
+      if (isWrite) throw outcomeUnknown(undefined, failure)
       // These ask for failures that look like the network's, and that no retry would mend.
-      if (!isWrite && (request.redirect === 'error' || request.integrity)) throw failure
-      if (isWrite) throw new ClientError('outcome_unknown', undefined, failure)
+      if (request.redirect === 'error' || request.integrity) throw failure
       await backOff(tries)
       continue
     }
 
-    const { request: arrived, response, redirect } = result
+    const { arrived, response, redirect } = result
     if (redirect) {
       discard(response)
       return follow(arrived, redirect, response)
@@ -44,27 +75,36 @@ async function deliver(session: Session, request: Request): Promise<Response | R
     // A token that is still invalid after a refresh is a server's misconfiguration: show its answer.
     if (!reason || (reason === 'invalid' && (isWrite || tries > 0))) return response
     discard(response)
-    if (!isSafe(arrived) && reason !== 'expired' && reason !== 'superseded') {
-      throw new ClientError('outcome_unknown', reason)
+    if (isWrite && !isSafe(arrived)) {
+      // It was redirected, and a gateway has hidden what it became.
+      if (response.redirected && arrived === call) throw outcomeUnknown(reason)
+      if (reason === 'revoked') await proveNotRun(session, call, lane.token, elapsed)
+      else if (reason !== 'expired' && reason !== 'superseded') throw outcomeUnknown(reason)
     }
     // The refusal speaks only for where the request arrived. Whatever redirected it there has run.
-    if (arrived !== request) return arrived
+    if (arrived !== call) return arrived
   }
-  throw new ClientError('unavailable', undefined, failure)
+  throw unavailable(request.url, undefined, failure)
 }
 
-export async function guardedFetch(session: Session, request: Request, redirects = 0): Promise<Response> {
-  const next = await deliver(session, request)
+/** Makes a call with the session's tokens. Pass false for `isWrite` if it is harmless to repeat, whatever its method. */
+export async function guardedFetch(
+  session: Session,
+  call: Call,
+  isWrite = !isSafe(call),
+  redirects = 0,
+): Promise<Response> {
+  const next = await deliver(session, call, isWrite)
   if (next instanceof Response) return next
-  if (redirects === MAX_REDIRECTS || !/^https?:/.test(next.url))
-    throw new TypeError('Failed to follow a redirect')
+  const { url } = next.request
+  if (redirects === MAX_REDIRECTS || !/^https?:/.test(url)) throw new TypeError('Failed to follow a redirect')
 
   try {
-    const final = await (session.isApi(next.url) ? guardedFetch(session, next, redirects + 1) : fetch(next))
+    const final = await (session.isApi(url)
+      ? guardedFetch(session, next, !isSafe(next), redirects + 1)
+      : send(next))
     return Object.defineProperty(final, 'redirected', { value: true })
   } catch (error) {
-    // A handler has run by now, so the caller must not hear that the write is safe to repeat.
-    const isRepeatable = error instanceof ClientError && error.code === 'unavailable'
-    throw isRepeatable && !isSafe(request) ? new ClientError('outcome_unknown', undefined, error) : error
+    throw isWrite ? afterWrite(error) : error
   }
 }

@@ -1,32 +1,29 @@
-/** The request that a redirect leads to, as the Fetch standard would make it. */
-export async function retarget(request: Request, url: string, method: string): Promise<Request> {
+import { ClientError } from '../errors'
+import { type Call, contentOf } from './call'
+
+/** The call that a redirect leads to, as the Fetch standard would make it. */
+export async function retarget(call: Call, url: string, method: string): Promise<Call> {
+  const { request } = call
   const { cache, credentials, integrity, keepalive, mode, redirect, referrerPolicy, signal } = request
-  const headers = new Headers(request.headers)
   const keepsBody = method !== 'GET' && method !== 'HEAD'
+  const { headers, body } = keepsBody
+    ? await contentOf(call).catch((error: unknown) => {
+        // Whatever sent the redirect has run.
+        throw new ClientError('outcome_unknown', undefined, error)
+      })
+    : { headers: new Headers(request.headers), body: null }
   if (!keepsBody)
     for (const name of ['Encoding', 'Language', 'Location', 'Type']) headers.delete(`Content-${name}`)
   if (new URL(url).origin !== new URL(request.url).origin) headers.delete('Authorization')
-  const body = keepsBody ? await request.clone().blob() : null
-  return new Request(url, {
-    method,
-    headers,
-    body,
-    cache,
-    credentials,
-    integrity,
-    keepalive,
-    mode,
-    redirect,
-    referrerPolicy,
-    signal,
-  })
+  const kept = { cache, credentials, integrity, keepalive, mode, redirect, referrerPolicy, signal }
+  return { ...(keepsBody && call), request: new Request(url, { method, headers, body, ...kept }) }
 }
 
-export function follow(request: Request, status: number, response: Response): Promise<Request> {
-  const { method } = request
+export function follow(call: Call, status: number, response: Response): Promise<Call> {
+  const { method } = call.request
   const becomesGet = status === 303 ? method !== 'HEAD' : status < 303 && method === 'POST'
   return retarget(
-    request,
+    call,
     new URL(response.headers.get('Location') ?? '', response.url).href,
     becomesGet ? 'GET' : method,
   )

@@ -1,9 +1,12 @@
-import type { GrantType, Settings } from '../options'
+import type { GrantType, LoginOptions, Settings } from '../options'
+import { storageKey, type Stored, stored } from './storage'
 
-export interface LoginRequest {
+export interface LoginRequest extends LoginOptions {
   grant: GrantType
   returnTo: string
-  /** After a reload: the authorization server must show nothing. */
+  /** What `history.state` was at `returnTo`. */
+  historyState?: unknown
+  /** Nobody asked for this login, so the authorization server must show nothing. */
   isSilent?: boolean
   /** The first id was spent or stale. There is no third try, and so no loop. */
   isRetry?: boolean
@@ -20,24 +23,13 @@ interface Remembered {
   pending?: PendingLogin
   /** The grant that the last page was signed in with, if it was. */
   signedInBy?: GrantType
+  /** The logouts that came before that login: see logout-marks.ts. */
+  seenMarks?: string
   /** Since the last login that settled, one way or the other. */
   silentTries?: number
   spentId?: string
 }
 
-export interface TabMemory {
-  read(): Remembered
-  update(changes: Remembered): void
-}
+export type TabMemory = Stored<Remembered>
 
-export function tabMemory({ issuer, redirectUri }: Settings): TabMemory {
-  const key = `spa-guard ${issuer} ${redirectUri}`
-  const read = (): Remembered => {
-    try {
-      return { ...(JSON.parse(sessionStorage.getItem(key) ?? '{}') as Remembered) }
-    } catch {
-      return {}
-    }
-  }
-  return { read, update: (changes) => sessionStorage.setItem(key, JSON.stringify({ ...read(), ...changes })) }
-}
+export const tabMemory = (settings: Settings): TabMemory => stored('sessionStorage', storageKey(settings))

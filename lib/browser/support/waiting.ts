@@ -5,3 +5,9 @@ export const sleep = (ms: number): Promise<void> => new Promise((resolve) => set
 
 /** The first retry goes at once, since a connection that had died is the likeliest cause. */
 export const backOff = (retries: number): Promise<void> => sleep(100 * retries)
+
+/** Returns a function that gives the milliseconds since. One clock stops during sleep, and the other can be set back. */
+export function stopwatch(): () => number {
+  const [date, tick] = [Date.now(), performance.now()]
+  return () => Math.max(Date.now() - date, performance.now() - tick)
+}

@@ -1,8 +1,9 @@
-import type { EndCause, TokenResponse } from '../../protocol'
+import type { EndCause } from '../../protocol'
 import { attemptChain } from '../support/crypto'
 import { ClientError } from '../errors'
-import type { RequestTokens } from './token-endpoint'
+import type { RequestTokens, Tokens } from './token-endpoint'
 
+/** A chain of access tokens, of which one is live. It carries one call at a time. */
 export interface Lane {
   token: string
   /** One for each call that the lane can still carry. */
@@ -10,6 +11,7 @@ export interface Lane {
   generation: Generation
 }
 
+/** The lanes that one answer of the token endpoint opened. They expire together. */
 interface Generation {
   /** Lanes are taken from the front and returned to the back, so theft on any of them is soon noticed. */
   free: Lane[]
@@ -19,29 +21,40 @@ interface Generation {
   writesInFlight: number
   /** On this device's clock, so that how wrong that clock is does not matter. */
   refreshAt: number
+  expiresAt: number
 }
 
 interface Waiter {
+  request: Request
   take(lane: Lane): void
   fail(error: Error): void
 }
 
-/** The tokens of one login. */
+/** One login at the authorization server, with its latest tokens. */
+export interface Login {
+  clientId: string
+  tokens: Tokens
+  requestTokens: RequestTokens
+}
+
+export interface FamilyHooks {
+  /** The login has expired. Gives another for the same user, if one is to be had. */
+  renew(): Promise<Login | undefined>
+  onTokens(login: Login): void
+  onEnd(cause: EndCause): void
+}
+
+/** The tokens of a login, and the calls that wait for one. */
 export interface Family {
   /** Waits for a lane, refreshing if need be. */
-  acquire(signal: AbortSignal, isWrite: boolean): Promise<Lane>
+  acquire(request: Request, isWrite: boolean): Promise<Lane>
   /** Without a successor the lane is dropped: its token may be spent. */
   release(lane: Lane, isWrite: boolean, successor?: string): void
   /** Fails the calls that wait, and returns the error that it gave them. */
   end(cause: EndCause): ClientError
-  refreshToken(): string
 }
 
-async function openGeneration({
-  access_token,
-  lane_tokens = [],
-  expires_in,
-}: TokenResponse): Promise<Generation> {
+async function openGeneration({ access_token, lane_tokens = [], expires_in }: Tokens): Promise<Generation> {
   const tokens = [access_token, ...lane_tokens]
   const generation: Generation = {
     free: [],
@@ -50,6 +63,7 @@ async function openGeneration({
     writesInFlight: 0,
     // A little early, and never at once, which would be a loop.
     refreshAt: Date.now() + Math.max(expires_in * 900, 1000),
+    expiresAt: Date.now() + expires_in * 1000,
   }
   generation.free = await Promise.all(
     tokens.map(async (token) => ({ token, attempts: await attemptChain(), generation })),
@@ -57,14 +71,9 @@ async function openGeneration({
   return generation
 }
 
-export async function openFamily(
-  first: TokenResponse,
-  requestTokens: RequestTokens,
-  onEnd: (cause: EndCause) => void,
-): Promise<Family> {
+export async function openFamily(login: Login, hooks: FamilyHooks): Promise<Family> {
   const waiters = new Set<Waiter>()
-  let refreshToken = first.refresh_token
-  let current = await openGeneration(first)
+  let current = await openGeneration(login.tokens)
   let previous: Generation | undefined
   let isRefreshing = false
   let ended: ClientError | undefined
@@ -78,15 +87,19 @@ export async function openFamily(
   }
 
   async function refresh(): Promise<void> {
-    const answer = await requestTokens({ grant_type: 'refresh_token', refresh_token: refreshToken })
+    const { refresh_token } = login.tokens
+    const answer = await login.requestTokens({ grant_type: 'refresh_token', refresh_token })
     if ('error' in answer) {
       // If our own retry finds the new generation in use, somebody else is using it.
-      end(answer.cause ?? (answer.reason === 'retransmitted' ? 'theft' : 'expiry'))
-      return
-    }
-    refreshToken = answer.refresh_token
+      const cause = answer.cause ?? (answer.reason === 'retransmitted' ? 'theft' : 'expiry')
+      const renewed = cause === 'expiry' && !ended && (await hooks.renew())
+      if (!renewed) return void end(cause)
+      login = renewed
+    } else login = { ...login, tokens: answer }
+
     previous = current
-    current = await openGeneration(answer)
+    current = await openGeneration(login.tokens)
+    if (!ended) hooks.onTokens(login)
   }
 
   function failWaiters(error: Error): void {
@@ -95,6 +108,11 @@ export async function openFamily(
 
   function serveWaiters(): void {
     if (ended) return failWaiters(ended)
+    // The page may be closing, so a keepalive call takes any live token rather than wait for a refresh.
+    for (const waiter of waiters) {
+      const lane = waiter.request.keepalive && Date.now() < current.expiresAt && current.free.shift()
+      if (lane) waiter.take(lane)
+    }
     if (isRefreshing) return
     for (const waiter of waiters) {
       if (needsRefresh()) {
@@ -117,14 +135,15 @@ export async function openFamily(
     if (!ended) {
       ended = new ClientError('signed_out', cause)
       failWaiters(ended)
-      onEnd(cause)
+      hooks.onEnd(cause)
     }
     return ended
   }
 
   return {
-    acquire: (signal, isWrite) =>
+    acquire: (request, isWrite) =>
       new Promise((resolve, reject) => {
+        const { signal } = request
         signal.throwIfAborted()
         const abort = (): void => waiter.fail(signal.reason as Error)
         const leave = (): void => {
@@ -132,6 +151,7 @@ export async function openFamily(
           signal.removeEventListener('abort', abort)
         }
         const waiter: Waiter = {
+          request,
           take(lane) {
             leave()
             lane.generation.writesInFlight += Number(isWrite)
@@ -156,6 +176,5 @@ export async function openFamily(
     },
 
     end,
-    refreshToken: () => refreshToken,
   }
 }

@@ -1,23 +1,28 @@
 import { ATTEMPT_CLAIM, DPOP_HEADER, DPOP_NONCE_HEADER, DPOP_PROOF_TYPE } from '../../protocol'
 import { base64url, randomText, sha256, utf8 } from '../support/crypto'
 
-/** Sends a request, with a DPoP proof if the login is bound to a key. */
-export type Transport = (request: Request, attempt: string, accessToken?: string) => Promise<Response>
+/** Adds a DPoP proof to the request if the login is bound to a key, and then calls `send`. */
+export type Signer = (
+  request: Request,
+  send: () => Promise<Response>,
+  attempt: string,
+  accessToken?: string,
+) => Promise<Response>
 
 const ES256 = { name: 'ECDSA', namedCurve: 'P-256', hash: 'SHA-256' }
 
 const encode = (value: object): string => base64url(utf8(JSON.stringify(value)))
 
-export const plainTransport: Transport = (request) => fetch(request)
+export const noSigner: Signer = (_request, send) => send()
 
 /** RFC 9449 section 4.2, with a key that no script can export and that dies with the page. */
-export async function dpopTransport(): Promise<Transport> {
+export async function dpopSigner(): Promise<Signer> {
   const { privateKey, publicKey } = await crypto.subtle.generateKey(ES256, false, ['sign'])
   const { kty, crv, x, y } = await crypto.subtle.exportKey('jwk', publicKey)
   const header = encode({ typ: DPOP_PROOF_TYPE, alg: 'ES256', jwk: { kty, crv, x, y } })
   const nonces = new Map<string, string>()
 
-  return async (request, attempt, accessToken) => {
+  return async (request, send, attempt, accessToken) => {
     const { origin, pathname } = new URL(request.url)
     const content = `${header}.${encode({
       jti: randomText(),
@@ -31,7 +36,7 @@ export async function dpopTransport(): Promise<Transport> {
     const signature = await crypto.subtle.sign(ES256, privateKey, utf8(content))
     request.headers.set(DPOP_HEADER, `${content}.${base64url(signature)}`)
 
-    const response = await fetch(request)
+    const response = await send()
     const nonce = response.headers.get(DPOP_NONCE_HEADER)
     if (nonce) nonces.set(origin, nonce)
     return response

@@ -1,9 +1,14 @@
 import { ATTEMPT_HEADER, type EndCause, endpointUrl, TOKEN_PATH, type TokenResponse } from '../../protocol'
 import { attemptChain } from '../support/crypto'
-import type { Transport } from './dpop'
-import { ClientError } from '../errors'
+import type { Signer } from './dpop'
+import { unavailable } from '../errors'
 import type { Settings } from '../options'
 import { backOff, sleep, timeout } from '../support/waiting'
+
+export interface Tokens extends TokenResponse {
+  /** Can end this login, and do nothing else. Version 0.1.0 of the server sends none. */
+  revocation_handle?: string
+}
 
 export interface GrantRefusal {
   error: string
@@ -12,14 +17,15 @@ export interface GrantRefusal {
 }
 
 /** Throws `unavailable` if there is no verdict. Asking again for the same grant is then safe. */
-export type RequestTokens = (grant: Record<string, string>) => Promise<TokenResponse | GrantRefusal>
+export type RequestTokens = (grant: Record<string, string>) => Promise<Tokens | GrantRefusal>
 
 const MAX_TRIES = 5
 // A late copy of a chain's last request looks like theft, so one chain should outlast a login.
 const CHAIN_LENGTH = 1024
 
 /** The token endpoint as one login sees it. */
-export function tokenEndpoint(settings: Settings, clientId: string, transport: Transport): RequestTokens {
+export function tokenEndpoint(settings: Settings, clientId: string, signer: Signer): RequestTokens {
+  const url = endpointUrl(settings.issuer, TOKEN_PATH)
   let attempts: string[] = []
 
   return async (grant) => {
@@ -30,18 +36,23 @@ export function tokenEndpoint(settings: Settings, clientId: string, transport: T
 
     for (let tries = 0; tries < MAX_TRIES;) {
       try {
-        const request = new Request(endpointUrl(settings.issuer, TOKEN_PATH), {
+        const request = new Request(url, {
           method: 'POST',
           headers: { [ATTEMPT_HEADER]: attempt },
-          body: new URLSearchParams({ ...grant, client_id: clientId, lanes: String(settings.lanes) }),
+          body: new URLSearchParams({
+            ...grant,
+            client_id: clientId,
+            lanes: String(settings.lanes),
+            handle: '1',
+          }),
           signal: timeout(),
         })
-        const response = await transport(request, attempt)
+        const response = await signer(request, () => fetch(request), attempt)
         if (response.status === 429) {
           await sleep(Math.min(Number(response.headers.get('Retry-After')) || 1, 60) * 1000)
           continue
         }
-        const answer = (await response.json()) as TokenResponse | GrantRefusal
+        const answer = (await response.json()) as Tokens | GrantRefusal
         if ('refresh_token' in answer) {
           attempts.pop()
           return answer
@@ -53,6 +64,6 @@ export function tokenEndpoint(settings: Settings, clientId: string, transport: T
       }
       if (++tries < MAX_TRIES) await backOff((tries - 1) ** 2)
     }
-    throw new ClientError('unavailable', (failure as Partial<GrantRefusal> | undefined)?.error, failure)
+    throw unavailable(url, (failure as Partial<GrantRefusal> | undefined)?.error, failure)
   }
 }

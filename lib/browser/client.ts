@@ -1,0 +1,43 @@
+// The client's public shape.
+import type { EndCause } from '../protocol'
+import type { LoginOptions, LogoutOptions } from './options'
+
+export interface SignInState {
+  readonly isSignedIn: boolean
+  /** Why the last login ended, if one did. */
+  readonly reason?: EndCause
+}
+
+/** Who is signed in, as the access token tells it. Use it for display: it is the API that decides. */
+export interface User {
+  readonly id: string
+  readonly scopes: readonly string[]
+  /** The application's own claims, and `auth_time` where it is known. */
+  readonly claims: Readonly<Record<string, unknown>>
+}
+
+export interface FetchOptions extends RequestInit {
+  /** Called as the body goes out. It starts from zero again if the body must be sent again. */
+  onUploadProgress?: (progress: ProgressEvent) => void
+}
+
+/** Its functions need no `this`, so they can be passed around. */
+export interface Client {
+  readonly isSignedIn: boolean
+  /** The same object until the state or the user changes. */
+  readonly state: SignInState
+  /** The same object until it changes. */
+  readonly user: User | undefined
+  /** Finishes a login in progress or, after a reload, signs in again silently. Safe to call twice. */
+  init: () => Promise<void>
+  /** Leaves the page to sign in, and comes back to `returnTo`: by default, this URL. */
+  login: (options?: LoginOptions) => Promise<void>
+  /** As `fetch`, with a token for the URLs in `apiOrigins`. */
+  fetch: (input: RequestInfo | URL, init?: FetchOptions) => Promise<Response>
+  /** Gives a URL that opens once within 30 seconds, for an image, a link, an EventSource or a WebSocket. */
+  ticketUrl: (url: string | URL) => Promise<string>
+  /** Signs out every tab at once, then revokes their tokens. If that throws, it can be called again. */
+  logout: (options?: LogoutOptions) => Promise<void>
+  /** Returns the function that unsubscribes. */
+  subscribe: (listener: (state: SignInState) => void) => () => void
+}

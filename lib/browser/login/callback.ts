@@ -1,0 +1,43 @@
+// The way back from the authorization server.
+import type { LoginRequest } from '../memory/tab-memory'
+import type { Settings } from '../options'
+
+/** A host may have added a slash, as it does to the path that an app is mounted at. */
+const isAt = (uri: string): boolean =>
+  ['', '/'].some((slash) => location.pathname === new URL(uri).pathname + slash)
+
+/** The authorization server's answer, if this page's URL holds one. */
+export const answerInUrl = ({ redirectUri }: Settings): URLSearchParams | undefined =>
+  [location.search, location.hash]
+    .map((part) => new URLSearchParams(part.slice(1)))
+    .find(
+      (each) =>
+        isAt(redirectUri) &&
+        each.has('state') &&
+        ['code', 'access_token', 'error'].some((name) => each.has(name)),
+    )
+
+export function showUrl(url: string, state: unknown = history.state): void {
+  history.replaceState(state, '', url)
+  // Routers listen for this.
+  dispatchEvent(new PopStateEvent('popstate', { state: history.state as unknown }))
+}
+
+/**
+ * Puts back the URL and the state that a login began with. A router that is still starting misses that,
+ * so this returns a function that tells it again, to be called when the login has settled.
+ */
+export function restorePage(
+  { onReturn }: Settings,
+  { returnTo, historyState }: Pick<LoginRequest, 'returnTo' | 'historyState'>,
+): () => void {
+  showUrl(returnTo, historyState)
+  return () => {
+    const { href, pathname, search, hash } = location
+    // The app has moved on by itself.
+    if (href !== returnTo) return
+    // A router would read two slashes as the start of another host's name.
+    if (onReturn) queueMicrotask(() => onReturn(pathname.replace(/^\/+/, '/') + search + hash))
+    else if (historyState) showUrl(returnTo, historyState)
+  }
+}

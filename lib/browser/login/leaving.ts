@@ -1,0 +1,48 @@
+// The trip to the authorization server.
+import { AUTHORIZE_PATH, endpointUrl } from '../../protocol'
+import { ClientError } from '../errors'
+import type { LoginRequest, TabMemory } from '../memory/tab-memory'
+import type { Settings } from '../options'
+import { beginLogin, noteSpent } from './authorization-request'
+
+/** Settles only if the person stops the navigation or comes Back, so that no code runs on as though it were done. */
+export const leaveFor = (url: string, replacesPage?: boolean): Promise<unknown> =>
+  new Promise((resolve) => {
+    if (replacesPage) location.replace(url)
+    else location.assign(url)
+    addEventListener('pageshow', (event) => event.persisted && resolve(event))
+    const { navigation } = globalThis as { navigation?: EventTarget }
+    navigation?.addEventListener('navigateerror', resolve)
+  })
+
+/** Stores what the callback page will need, and gives the URL to go to. */
+export async function loginUrl(
+  settings: Settings,
+  memory: TabMemory,
+  request: LoginRequest,
+): Promise<string> {
+  const [pending, parameters] = await beginLogin(settings, memory, request)
+  // `history.state` may be too large to store, or no JSON at all. The login matters more.
+  if (!memory.update({ pending }) && !memory.update({ pending: { ...pending, historyState: undefined } }))
+    throw new ClientError(
+      'login_failed',
+      'storage_unavailable',
+      undefined,
+      'sessionStorage is full or blocked',
+    )
+  noteSpent(memory, pending)
+  return `${endpointUrl(settings.issuer, AUTHORIZE_PATH)}?${parameters.toString()}`
+}
+
+/** Throws if the app's own page was served at one of the authorization server's URLs. */
+export function checkNotIntercepted({ issuer }: Settings): void {
+  const url = endpointUrl(issuer, AUTHORIZE_PATH)
+  if (!`${location.origin}${location.pathname}/`.startsWith(`${url}/`)) return
+  const fix = `${url} was answered with the app's page. Add it to the service worker's navigateFallbackDenylist, or to the dev server's proxy`
+  throw new ClientError('login_failed', 'intercepted', undefined, fix)
+}
+
+/** Whether the person reached this page by Back or Forward. */
+export const cameBack = (): boolean =>
+  (performance.getEntriesByType('navigation')[0] as PerformanceNavigationTiming | undefined)?.type ===
+  'back_forward'
