@@ -1,4 +1,4 @@
-import type { RedisClient } from '../stores/redis/connection'
+import type { RedisClient } from '../stores/redis/clients'
 
 const CONNECT_TIMEOUT_MS = 5000
 

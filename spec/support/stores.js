@@ -4,7 +4,7 @@ import { clientOf, startRedis } from '../../harness/redis'
 
 export const uniquePrefix = () => `${randomUUID()}:`
 
-/** Runs the same tests on both stores. `newStore()` gives an empty one. */
+/** Runs the same tests on both stores. `newStore(options)` gives an empty one; the options are for Redis's. */
 export function onBothStores(title, defineTests) {
   describe(`${title}, in memory`, () => defineTests(() => memoryStore()))
 
@@ -13,7 +13,7 @@ export function onBothStores(title, defineTests) {
     beforeAll(async () => {
       client = await clientOf((await startRedis()).url)
     })
-    defineTests(() => redisStore({ client, prefix: uniquePrefix() }))
+    defineTests((options) => redisStore({ client, prefix: uniquePrefix(), ...options }))
   })
 }
 

@@ -1,84 +1,36 @@
 import { LRUCache } from 'lru-cache'
-import { integer, matching, shape, withDefault } from '../../common/checks'
 import { randomText } from '../../common/crypto'
-import { MINUTE, SECOND } from '../../common/time'
-import { warnOnce } from '../../common/warnings'
-import { type BanChanges, type BanRecord, type Store, StoreError } from '../store'
+import type { Store } from '../store'
+import { adviseOnServer } from './advice'
+import { AppList } from './app-list'
+import { banMethods } from './ban-methods'
 import { userKey, withKeys } from './charge-keys'
-import { connection, type RedisClient } from './connection'
-import * as banScripts from './scripts/bans'
+import { openKeyspace, type RedisStoreOptions } from './keyspace'
 import * as idScripts from './scripts/client-ids'
 import * as familyScripts from './scripts/families'
 import * as quotaScripts from './scripts/quotas'
 import * as recordScripts from './scripts/records'
-import type { Script } from './scripts/script'
-import { type DeclareKey, Shard } from './shard'
-
-export interface RedisStoreOptions {
-  /** A connected node-redis client, cluster or sentinel. Closing it stays your job. */
-  client: RedisClient
-  /** Starts every key. Default: `spa-guard:`. */
-  prefix?: string
-  /** How long a request waits for Redis. Default: 1 second. */
-  timeoutMs?: number
-}
-
-const KEY_FORMAT = 'v1'
-
-const checkOptions = shape({
-  client: connection,
-  prefix: withDefault(
-    matching(/^[!-z|~]{0,128}$/, 'up to 128 ASCII characters, with no spaces or braces'),
-    'spa-guard:',
-  ),
-  timeoutMs: withDefault(integer(10, MINUTE), SECOND),
-})
+import type { DeclareKey, Shard } from './shard'
 
 // Short, since there is one of each for every login.
 const familyKey = (familyId: string): string => `f:${familyId}`
 
-function unlessFull<T>(result: T | false): T {
-  if (result === false) throw new StoreError('The table of bans is full')
-  return result
-}
-
 /** A store that any number of processes share. Needs Redis 7.0 or later. */
 export function redisStore(options: RedisStoreOptions): Store {
-  const { client, prefix, timeoutMs } = checkOptions(options, 'redisStore')
-
-  function openShard(tag: string): Shard {
-    return new Shard(client, `${prefix}${KEY_FORMAT}:{${tag}}:`, timeoutMs)
-  }
-
-  async function checkEviction(shard: Shard): Promise<void> {
-    const policy = await shard.run<string>(idScripts.evictionPolicy, (key) => ({ key: key('whole-since') }))
-    if (policy === '' || policy === 'noeviction') return
-    warnOnce(
-      client,
-      'EVICTION',
-      `Redis's maxmemory-policy is ${policy}, so it may forget a spent client_id and accept it again. Set maxmemory-policy noeviction.`,
-    )
-  }
+  const keyspace = openKeyspace(options)
 
   // Bans and the list of apps belong to no app. No client id can be `*`.
-  const shared = openShard('*')
-  const shards = new LRUCache<string, Shard>({
-    max: 10_000,
-    memoMethod(app) {
-      const shard = openShard(app)
-      // Advice only: the call that follows reports any fault.
-      checkEviction(shard).catch(() => undefined)
-      return shard
-    },
-  })
-  const of = (app: string): Shard => shards.memo(app)
+  const shared = keyspace.openShard('*')
+  const apps = new AppList(shared, keyspace)
+  const shards = new LRUCache<string, Shard>({ max: 10_000 })
 
-  function runOnBans<T>(script: Script, call: object): Promise<T> {
-    return shared.run(script, (key) => {
-      for (const name of banScripts.BAN_KEYS) key(`bans:${name}`)
-      return call
-    })
+  function openApp(app: string): Shard {
+    const shard = keyspace.openShard(app)
+    shards.set(app, shard)
+    adviseOnServer(keyspace.connection, shard)
+    return shard
   }
+  const of = (app: string): Shard => shards.get(app) ?? openApp(app)
 
   return {
     countVisit: (app, charges) =>
@@ -122,12 +74,7 @@ export function redisStore(options: RedisStoreOptions): Store {
           idleMs,
           lifetimeMs,
         })),
-        // So that revokeUser can find every app. The margin covers the clocks of two shards.
-        shared.run(recordScripts.registerApp, (key) => ({
-          apps: key('apps'),
-          app,
-          keepMs: lifetimeMs + MINUTE,
-        })),
+        apps.register(app, lifetimeMs),
       ])
       return opened
     },
@@ -136,6 +83,7 @@ export function redisStore(options: RedisStoreOptions): Store {
       of(app).run(familyScripts.spendAccessToken, (key) => ({
         family: key(familyKey(token.familyId)),
         user: key(userKey(token.user)),
+        ends: key('ends'),
         generation: token.generation,
         lane: token.lane,
         position: token.position,
@@ -149,40 +97,25 @@ export function redisStore(options: RedisStoreOptions): Store {
         ...grant,
         family: key(familyKey(grant.familyId)),
         user: key(userKey(grant.user)),
+        ends: key('ends'),
         proof: grant.proof && key(`proof:${grant.proof.id}`),
         proofKeepMs: grant.proof?.keepMs,
         charges: withKeys(key, grant.charges),
       })),
 
     revokeFamily: (app, familyId, cause) =>
-      of(app).run(familyScripts.revokeFamily, (key) => ({ family: key(familyKey(familyId)), cause })),
+      of(app).run(familyScripts.revokeFamily, (key) => ({ family: key(familyKey(familyId)), ends: key('ends'), cause })),
 
     async revokeUser(user, app) {
-      const listed =
-        app ?? (await shared.run<string>(recordScripts.listApps, (key) => ({ apps: key('apps') })))
-      const apps = listed.split(' ').filter(Boolean).sort()
-      const hadLogins = await Promise.all(
-        apps.map((each) =>
-          of(each).run<boolean>(familyScripts.revokeUser, (key) => ({ user: key(userKey(user)) })),
-        ),
-      )
-      return apps.filter((_, index) => hadLogins[index])
+      const hadLogins: string[] = []
+      async function revokeAt(each: string): Promise<void> {
+        const call = (key: DeclareKey): object => ({ user: key(userKey(user)), ends: key('ends') })
+        if (await of(each).run<boolean>(familyScripts.revokeUser, call)) hadLogins.push(each)
+      }
+      await (app === undefined ? apps.forEach(revokeAt) : revokeAt(app))
+      return hadLogins.sort()
     },
 
-    ban: async (range, reason, durationMs) =>
-      unlessFull(await runOnBans<BanRecord | false>(banScripts.ban, { range, reason, durationMs })),
-
-    banOffender: async (offence) =>
-      unlessFull(
-        await runOnBans<{ record: BanRecord; isNew: boolean } | false>(banScripts.banOffender, offence),
-      ),
-
-    liftBan: (range) => runOnBans(banScripts.liftBan, { range }),
-
-    // Lua cannot tell an empty array from an empty object, so the script leaves it out.
-    banChanges: async (after) => ({
-      records: [],
-      ...(await runOnBans<Omit<BanChanges, 'records'>>(banScripts.banChanges, after ?? {})),
-    }),
+    ...banMethods(shared),
   }
 }

@@ -1,5 +1,9 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+import { randomText } from '../../common/crypto'
 import { StoreError } from '../store'
+import type { Link, SendToServer } from './clients/link'
 import type { Connection } from './connection'
+import { type Exchange, Route } from './route'
 import type { Script } from './scripts/script'
 
 /** Declares a key to the script, and returns its index in KEYS. */
@@ -7,7 +11,8 @@ export type DeclareKey = (name: string) => number
 
 interface Batch {
   script: Script
-  keys: Map<string, number>
+  keys: string[]
+  declare: DeclareKey
   calls: object[]
   results: Promise<unknown[]>
 }
@@ -20,100 +25,121 @@ interface Reply {
 
 // Redis serves nobody else while a script runs.
 const MAX_CALLS_PER_BATCH = 128
-const PROBE_INTERVAL_MS = 2000
-// Leaves the reply time to travel, so that what Redis does we also hear of.
-const REPLY_ALLOWANCE = 0.1
+const MIGRATION_RETRY_MS = 50
+
+const isReply = (error: unknown, code: string): boolean =>
+  error instanceof Error && error.message.startsWith(code)
 
 /** Runs scripts on the keys of one hash tag, which one Redis shard holds. */
 export class Shard {
+  readonly #route: Route
   readonly #open = new Map<Script, Batch>()
   /** Redis's clock less ours. Never too high, since a reply takes time to arrive. */
   #clockOffset: number | undefined
-  /** While a batch is overdue, more would only queue behind it. One probe goes through at this time. */
-  #stalledUntil = 0
+  /** Keys for receipts (see scripts/script.ts). Each is used again once its batch is over, so there are few. */
+  readonly #freeReceipts: string[] = []
+  #batchNumber = 0
+  /** Called once, when a batch next succeeds. */
+  onNextSuccess: (() => void) | undefined
 
   constructor(
     private readonly connection: Connection,
     private readonly keyPrefix: string,
     private readonly timeoutMs: number,
-  ) {}
+  ) {
+    this.#route = new Route(connection, keyPrefix, timeoutMs)
+  }
 
   /** Calls made in one turn of the event loop travel as one command. */
-  async run<T>(script: Script, describe: (key: DeclareKey) => object): Promise<T> {
+  run<T>(script: Script, describe: (key: DeclareKey) => object): Promise<T> {
     const batch = this.#open.get(script) ?? this.#startBatch(script)
-    const { keys, calls } = batch
-    const call = describe((name) => keys.get(name) ?? keys.set(name, keys.size + 1).size)
-    const index = calls.push(call) - 1
-    if (calls.length === MAX_CALLS_PER_BATCH) this.#open.delete(script)
-    return (await batch.results)[index] as T
+    const count = batch.calls.push(describe(batch.declare))
+    if (count === MAX_CALLS_PER_BATCH) this.#open.delete(script)
+    return batch.results.then((results) => results[count - 1] as T)
+  }
+
+  /** For the few commands that are not scripts. */
+  exchange<T>(exchange: Exchange<T>): Promise<T> {
+    return this.#route.send(exchange)
+  }
+
+  /** A way to send to each master, with the usual time limit on each command. */
+  async masters(): Promise<SendToServer[]> {
+    const masters = await this.exchange(
+      async (link) => (await link.masters?.()) ?? [(command: string[]) => link.send(this.keyPrefix, command)],
+    )
+    return masters.map((send) => (command) => this.exchange(() => send(command)))
+  }
+
+  /** Whether Redis has cached any of these scripts. In a Cluster, any master counts. True if it cannot tell. */
+  async hasAnyScript(shas: string[]): Promise<boolean> {
+    try {
+      const masters = await this.masters()
+      const replies = await Promise.all(masters.map((send) => send(['SCRIPT', 'EXISTS', ...shas])))
+      return replies.length === 0 || replies.flat().some((isCached) => Number(isCached) !== 0)
+    } catch {
+      return true
+    }
   }
 
   #startBatch(script: Script): Batch {
+    const keys: string[] = []
+    const indexes = new Map<string, number>()
+    const declare: DeclareKey = (name) => {
+      let index = indexes.get(name)
+      if (index === undefined) indexes.set(name, (index = keys.push(this.keyPrefix + name)))
+      return index
+    }
     const results = new Promise<unknown[]>((resolve) => {
       setImmediate(() => {
         if (this.#open.get(script) === batch) this.#open.delete(script)
-        resolve(this.#sendInTime(batch))
+        resolve(this.#route.send((link, deadline) => this.#send(batch, link, deadline)))
       })
     })
-    const batch: Batch = { script, keys: new Map(), calls: [], results }
+    const batch: Batch = { script, keys, declare, calls: [], results }
     this.#open.set(script, batch)
     return batch
   }
 
-  #sendInTime(batch: Batch): Promise<unknown[]> {
-    const startedAt = performance.now()
-    if (!this.connection.isReady()) return Promise.reject(new StoreError('Redis is not connected'))
-    if (startedAt < this.#stalledUntil) return Promise.reject(new StoreError('Redis is not answering'))
-    if (this.#stalledUntil) this.#stalledUntil = startedAt + PROBE_INTERVAL_MS
-
-    return new Promise((resolve, reject) => {
-      let isSettled = false
-      const giveUp = (): void => {
-        if (isSettled) return
-        this.#stalledUntil = performance.now() + PROBE_INTERVAL_MS
-        reject(new StoreError(`Redis did not answer within ${this.timeoutMs} ms`))
-        this.connection.lookForNewMaster(this.keyPrefix)
-      }
-      // If it was this process that stalled, the reply is waiting in the socket: read it first.
-      const timer = setTimeout(() => setImmediate(giveUp), this.timeoutMs)
-      void this.#send(batch, startedAt + this.timeoutMs * (1 - REPLY_ALLOWANCE))
-        .then(resolve, (error: unknown) => reject(asStoreError(error)))
-        .finally(() => {
-          isSettled = true
-          this.#stalledUntil = 0
-          clearTimeout(timer)
-        })
-    })
-  }
-
-  async #send(batch: Batch, deadline: number): Promise<unknown[]> {
-    const keys = Array.from(batch.keys.keys(), (name) => this.keyPrefix + name)
-    const calls = JSON.stringify(batch.calls)
-    // A second try covers an offset that was unknown or out of date; the first reply corrects it.
-    for (let tries = 0; tries < 2 && performance.now() < deadline; tries++) {
-      const redisDeadline = this.#clockOffset === undefined ? 0 : Math.floor(deadline + this.#clockOffset)
-      const reply = await this.#evaluate(batch.script, [`${keys.length}`, ...keys, `${redisDeadline}`, calls])
-      this.#clockOffset = reply.now - performance.now()
-      if (reply.results) return reply.results
+  async #send({ script, keys, calls }: Batch, link: Link, deadline: number): Promise<unknown[]> {
+    const rest = [JSON.stringify(calls)]
+    let receipt: string | undefined
+    if (script.writes && this.connection.client.resends) {
+      receipt = this.#freeReceipts.pop() ?? `${this.keyPrefix}receipt:${randomText(12)}`
+      keys.push(receipt)
+      rest.push(`${++this.#batchNumber}`)
     }
-    throw new StoreError(`Redis did not answer within ${this.timeoutMs} ms`)
-  }
 
-  async #evaluate({ sha, source }: Script, args: string[]): Promise<Reply> {
-    let reply: unknown
     try {
-      reply = await this.connection.send(this.keyPrefix, ['EVALSHA', sha, ...args])
-    } catch (error) {
-      if (!(error instanceof Error && error.message.startsWith('NOSCRIPT'))) throw error
-      reply = await this.connection.send(this.keyPrefix, ['EVAL', source, ...args])
+      // A second try covers an offset that was unknown or out of date; the first reply corrects it.
+      for (let tries = 0; tries < 2 && performance.now() < deadline; tries++) {
+        const redisDeadline = this.#clockOffset === undefined ? 0 : Math.floor(deadline + this.#clockOffset)
+        const args = [`${keys.length}`, ...keys, `${redisDeadline}`, ...rest]
+        const reply = await this.#evaluate(link, script, args, deadline)
+        this.#clockOffset = reply.now - performance.now()
+        if (!reply.results) continue
+        this.onNextSuccess?.()
+        this.onNextSuccess = undefined
+        return reply.results
+      }
+      throw new StoreError(`Redis did not answer within ${this.timeoutMs} ms`)
+    } finally {
+      if (receipt) this.#freeReceipts.push(receipt)
     }
-    return JSON.parse(String(reply)) as Reply
   }
-}
 
-function asStoreError(error: unknown): StoreError {
-  if (error instanceof StoreError) return error
-  const message = error instanceof Error ? error.message : 'unknown error'
-  const hint = message.includes("near '#'") ? ' (Redis 7.0 or later is required)' : ''
-  return new StoreError(`Redis failed: ${message}${hint}`, { cause: error })
+  async #evaluate(link: Link, { sha, source }: Script, args: string[], deadline: number): Promise<Reply> {
+    for (let isCached = true; ; ) {
+      try {
+        const command = isCached ? ['EVALSHA', sha, ...args] : ['EVAL', source, ...args]
+        return JSON.parse(String(await link.send(this.keyPrefix, command))) as Reply
+      } catch (error) {
+        const hasTime = performance.now() + MIGRATION_RETRY_MS < deadline
+        if (isCached && isReply(error, 'NOSCRIPT')) isCached = false
+        // A Cluster refuses a script while its keys are split between two nodes.
+        else if (hasTime && isReply(error, 'TRYAGAIN')) await sleep(MIGRATION_RETRY_MS)
+        else throw error
+      }
+    }
+  }
 }

@@ -26,18 +26,47 @@ local function hasRoom(range, cap)
   return redis.call('HEXISTS', records, range) == 1 or redis.call('HLEN', records) < cap
 end
 
-local function save(record)
+-- Changes are numbered by the clock, so that those after a failover come after any that it lost.
+local function index(record)
+  local sequence = math.max((redis.call('HGET', head, 'sequence') or 0) + 1, now)
   redis.call('HSETNX', head, 'created', clock[1] .. '.' .. clock[2])
-  redis.call('HSET', records, record.range, cjson.encode(record))
-  redis.call('ZADD', changes, redis.call('HINCRBY', head, 'sequence', 1), record.range)
+  redis.call('HSET', head, 'sequence', sequence)
+  redis.call('ZADD', changes, sequence, record.range)
   redis.call('ZADD', expiry, record.forgetAt or 'inf', record.range)
+end
 
-  -- The keys last as long as the longest record.
+-- The keys last as long as the longest record.
+local function keepKeys()
   local last = redis.call('ZRANGE', expiry, -1, -1, 'WITHSCORES')[2]
-  for _, key in ipairs(KEYS) do
+  for _, key in ipairs(last and { records, changes, expiry, head } or {}) do
     if last == 'inf' then redis.call('PERSIST', key) else redis.call('PEXPIREAT', key, last) end
   end
+end
+
+local function save(record)
+  redis.call('HSET', records, record.range, cjson.encode(record))
+  index(record)
+  keepKeys()
   return record
+end
+
+-- False if one of the keys was lost, which would hide bans from the processes or end them early.
+local function isIntact()
+  local count = redis.call('HLEN', records)
+  if redis.call('ZCARD', changes) ~= count or redis.call('ZCARD', expiry) ~= count then return false end
+  local newest = redis.call('ZRANGE', changes, -1, -1, 'WITHSCORES')[2]
+  return not newest or tonumber(redis.call('HGET', head, 'sequence') or 0) >= tonumber(newest)
+end
+
+-- The other three keys can be made again from the records. The new head makes each process load them afresh.
+local isMended = false
+local function mend()
+  if not isMended and not isIntact() then
+    redis.call('DEL', changes, expiry, head)
+    for _, json in ipairs(redis.call('HVALS', records)) do index(cjson.decode(json)) end
+    keepKeys()
+  end
+  isMended = true
 end`
 
 /** An operator must be able to ban the flood that filled Redis. Returns false when the table is full. */
@@ -45,6 +74,7 @@ export const ban = script({
   flags: 'allow-oom',
   body: `${TABLE}
 local function decide(call)
+  mend()
   if not hasRoom(call.range, ${MAX_BANS}) then return false end
   local record = { range = call.range, reason = call.reason, since = now, offences = 0 }
   if call.durationMs then
@@ -59,6 +89,7 @@ end`,
 export const banOffender = script({
   body: `${TABLE}
 local function decide(call)
+  mend()
   local last = load(call.range)
   if last and isInForce(last) then return { record = last, isNew = false } end
   if not hasRoom(call.range, ${MAX_AUTOMATIC_BANS}) then return false end
@@ -78,6 +109,7 @@ export const liftBan = script({
   flags: 'allow-oom',
   body: `${TABLE}
 local function decide(call)
+  mend()
   local last = load(call.range)
   if not last then return false end
   save({
@@ -88,10 +120,21 @@ local function decide(call)
 end`,
 })
 
+export const mendBans = script({
+  flags: 'allow-oom',
+  body: `${TABLE}
+local function decide()
+  mend()
+  return true
+end`,
+})
+
+/** Returns false when the table needs mending. */
 export const banChanges = script({
   flags: 'no-writes',
   body: `${TABLE}${INFO}
 local function decide(call)
+  if not isIntact() then return false end
   local epoch = info('server', 'run_id') .. ' ' .. (redis.call('HGET', head, 'created') or '')
   local sequence = call.epoch == epoch and call.sequence or 0
   local page = redis.call(

@@ -2,7 +2,8 @@ import { CLIENT_ID_CLOCK_SLACK, MAX_CLIENT_ID_LIFETIME } from '../../store'
 import { QUOTAS } from './quotas'
 import { INFO, script } from './script'
 
-const WHOLE_SINCE = `${INFO}
+/** Defines `wholeSince(key)`. */
+export const WHOLE_SINCE = `${INFO}
 -- Since when the records of spent ids are whole. An emptied Redis has lost this key. One that was
 -- restarted or promoted may have kept it and lost later writes, but it has a new run_id.
 local since
@@ -36,10 +37,4 @@ local function decide(call)
   if charged.outcome == 'admitted' then redis.call('SET', KEYS[call.spent], 1, 'PXAT', call.expiresAt) end
   return charged
 end`,
-})
-
-export const evictionPolicy = script({
-  flags: 'no-writes',
-  body: `${INFO}
-local function decide() return info('memory', 'maxmemory_policy') end`,
 })

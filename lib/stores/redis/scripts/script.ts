@@ -3,6 +3,7 @@ import { hash } from 'node:crypto'
 export interface Script {
   source: string
   sha: string
+  writes: boolean
 }
 
 interface Parts {
@@ -12,9 +13,15 @@ interface Parts {
   body: string
 }
 
+// Covers our own second try, whose deadline may be a little later.
+const RECEIPT_MARGIN_MS = 1000
+
 /**
  * Every script decides a batch of calls, in order, at one instant of Redis's clock.
  * ARGV[1] is the deadline and ARGV[2] the calls, as JSON. A call names its keys by their index in KEYS.
+ *
+ * Some clients send a command again when its reply was lost. For them, ARGV[3] numbers the batch and the last key
+ * is a receipt, which holds that number and the results. A second copy gets those results, and changes nothing.
  */
 export function script({ flags, body }: Parts): Script {
   const source = `#!lua${flags ? ` flags=${flags}` : ''}
@@ -27,18 +34,30 @@ local function keepUntil(key, expiresAt)
   if redis.call('PEXPIRETIME', key) < expiresAt then redis.call('PEXPIREAT', key, expiresAt) end
 end
 ${body}
+local deadline, batch, receipt = tonumber(ARGV[1]), ARGV[3], KEYS[#KEYS]
+local function reply(results) return string.format('{"now":%d,"results":', now) .. results .. '}' end
+
+if batch then
+  local last, results = string.match(redis.call('GET', receipt) or '0 ', '^(%d+) (.*)$')
+  if last == batch then return reply(results) end
+  -- The receipt has passed to a later batch, so nobody waits for this one.
+  if tonumber(last) > tonumber(batch) then deadline = 0 end
+end
+
 -- The caller has answered 503 by now, so nothing may be spent or charged.
-if now > tonumber(ARGV[1]) then return cjson.encode({ now = now }) end
+if now > deadline then return cjson.encode({ now = now }) end
 
 local results = {}
 for index, call in ipairs(cjson.decode(ARGV[2])) do results[index] = decide(call) end
 for _, finish in ipairs(finishers) do finish() end
-return cjson.encode({ now = now, results = results })
+results = cjson.encode(results)
+if batch then redis.call('SET', receipt, batch .. ' ' .. results, 'PXAT', deadline + ${RECEIPT_MARGIN_MS}) end
+return reply(results)
 `
-  return { source, sha: hash('sha1', source) }
+  return { source, sha: hash('sha1', source), writes: flags !== 'no-writes' }
 }
 
-/** Defines `info(section, field)`, which is '' where an ACL forbids INFO. */
+/** Defines `info(section, field)`, which is '' where scripts may not call INFO. */
 export const INFO = `
 local function info(section, field)
   local reply = redis.pcall('INFO', section)

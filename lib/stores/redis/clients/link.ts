@@ -1,0 +1,51 @@
+// What the store needs of a Redis client, whichever package made it.
+
+/** Sends a command to one server. */
+export type SendToServer = (command: string[]) => Promise<unknown>
+
+/** A way to reach Redis: the application's client, or a spare. */
+export interface Link {
+  /** Sends a command to the master that holds `key`. */
+  send(key: string, command: string[]): Promise<unknown>
+  /** The client's own opinion. It may start a check, but never settles one. */
+  seemsReady(): boolean
+  /** The masters of a Cluster, as far as the client knows them. Absent if this is no Cluster. */
+  masters?(): Promise<SendToServer[]>
+}
+
+/** A connection of our own, made with the client's settings, for when the client cannot get through. */
+export interface Spare extends Link {
+  connect(): Promise<unknown>
+  /** Works at any stage, and never throws. */
+  close(): void
+}
+
+/** The application's client. */
+export interface ClientLink extends Link {
+  /** True if the client may send a command again after losing its connection. */
+  resends: boolean
+  /** What the client puts before each of our keys. */
+  keyPrefix: string
+  /** A `keyPrefix` that the client puts before the application's keys, but not ours. */
+  ignoredKeyPrefix?: string
+  /** True if the application closed it. A client that gave up by itself was not closed. */
+  wasClosed(): boolean
+  /** `turn` counts the spares made so far. Undefined if none can be made at present. */
+  newSpare(turn: number): Spare | undefined
+  /** Prompts a Cluster's client to find out which node holds `key`. */
+  refreshSlots?(key: string): void
+}
+
+export const ignore = (): undefined => undefined
+
+// Enough to get past a dead node, and few enough that the configured ones soon have another turn.
+const KNOWN_NODES_TO_TRY = 3
+
+/**
+ * Where a Cluster's spare starts from: the configured nodes (undefined) and some known masters take turns.
+ * The configured node may be the dead one, and the known addresses may all be out of date.
+ */
+export function startingNode<Node>(known: Node[], turn: number): Node | undefined {
+  const choices = [undefined, ...known.slice(0, KNOWN_NODES_TO_TRY)]
+  return choices[turn % choices.length]
+}
