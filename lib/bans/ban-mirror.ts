@@ -1,47 +1,47 @@
-import { type Address, range } from '../addresses/address'
-import { RangeTable } from '../addresses/range-table'
-import { MINUTE } from '../common/time'
+import type { Address } from '../addresses/address'
+import { MINUTE, SECOND } from '../common/time'
 import { type BanCursor, type BanRecord, MAX_BANS, MAX_CLIENT_ID_LIFETIME, type Store } from '../stores/store'
+import { BanTable } from './ban-table'
 
-// Twice in a second, so that a change arrives within one even if it just missed a poll.
-const POLL_INTERVAL_MS = 400
+// A request that finds the copy this old has it refreshed in the background. Steady traffic then never waits.
+const REFRESH_AFTER_MS = 400
+// A request that finds it this old waits for the refresh, unless the store failed a moment ago.
+const STALE_AFTER_MS = 600
+const STALE_AFTER_FAILURE_MS = 2 * SECOND
+// How long it waits for a store that says nothing. Its own call to the store has yet to come.
+const MAX_SILENCE_MS = 500
 
-class BanTable {
-  readonly byText = new Map<string, BanRecord>()
-  readonly byRange = new RangeTable<BanRecord>()
+/** A moment on two clocks: the steady one stops while a machine is suspended, and the other may be set back. */
+class Moment {
+  readonly #wall = Date.now()
+  readonly #steady = performance.now()
 
-  put(record: BanRecord): void {
-    const known = this.byText.get(record.range)
-    if (known ? known.since > record.since : this.byText.size >= MAX_BANS) return
-    this.byText.set(record.range, record)
-    this.byRange.set(range(record.range, 'A stored ban'), record)
-  }
-
-  forgetBefore(now: number): void {
-    for (const [text, { forgetAt = Infinity }] of this.byText) {
-      if (now < forgetAt) continue
-      this.byText.delete(text)
-      this.byRange.delete(range(text, 'A stored ban'))
-    }
+  get age(): number {
+    return Math.max(Date.now() - this.#wall, performance.now() - this.#steady)
   }
 }
 
-/** This process's copy of the store's bans, so that a banned request costs no trip to the store. */
+/**
+ * This process's copy of the store's bans, so that a banned request costs no trip to the store.
+ * Requests keep it fresh, not a timer, so an idle process sends nothing.
+ */
 export class BanMirror {
   static readonly #mirrors = new WeakMap<Store, BanMirror>()
 
-  /** Pending until the first load has succeeded or failed. */
-  loading: Promise<void> | undefined
   #table = new BanTable()
   #cursor: BanCursor | undefined
+  #firstLoad: Promise<void> | undefined
   #syncing: Promise<void> | undefined
+  /** When the last successful sync began, or when the last one failed. */
+  #checked = new Moment()
+  #isFailing = false
+  #waiting: { since: Moment; done: Promise<void>; silence: NodeJS.Timeout } | undefined
   #syncedAt = 0
   #sweptAt = 0
   #clockOffset = 0
 
   private constructor(private readonly store: Store) {
-    this.loading = this.sync().then(() => (this.loading = undefined))
-    poll(new WeakRef(this))
+    this.#firstLoad = this.#sync().then(() => (this.#firstLoad = undefined))
   }
 
   static of(store: Store): BanMirror {
@@ -55,7 +55,20 @@ export class BanMirror {
     const mirror = this.#mirrors.get(store)
     if (!mirror) return
     await mirror.#syncing
-    await mirror.sync()
+    await mirror.#sync()
+  }
+
+  /**
+   * What a request must wait for before it asks about bans; undefined while the copy is fresh. Never rejects.
+   * Each request must read this, since reading it is what starts a refresh.
+   */
+  get loading(): Promise<void> | undefined {
+    if (this.#firstLoad) return this.#firstLoad
+    const { age } = this.#checked
+    if (age < REFRESH_AFTER_MS) return undefined
+    if (age >= (this.#isFailing ? STALE_AFTER_FAILURE_MS : STALE_AFTER_MS)) return this.#waitForSync()
+    void this.#sync()
+    return undefined
   }
 
   /** The store's time, by which bans end. */
@@ -83,10 +96,40 @@ export class BanMirror {
     this.#clockOffset = Math.max(this.#clockOffset, record.since - Date.now())
   }
 
+  #waitForSync(): Promise<void> {
+    if (this.#waiting && this.#waiting.since.age < STALE_AFTER_MS) return this.#waiting.done
+
+    let proceed!: () => void
+    const done = new Promise<void>((resolve) => (proceed = resolve))
+    const finish = (): void => {
+      clearTimeout(silence)
+      if (this.#waiting?.done === done) this.#waiting = undefined
+      proceed()
+    }
+    const giveUp = (): void => {
+      if (this.#waiting?.done === done) this.#noteFailure()
+      finish()
+    }
+    // If it was this process that stalled, the reply is waiting in the socket: read it first.
+    const silence = setTimeout(() => setImmediate(giveUp), MAX_SILENCE_MS)
+    this.#waiting = { since: new Moment(), done, silence }
+
+    // A sync that is under way may have begun before a freeze, and bring old news.
+    const earlier = this.#syncing
+    const isFresh = (): boolean => this.#checked.age < STALE_AFTER_MS
+    void (earlier?.then(() => (isFresh() ? undefined : this.#sync())) ?? this.#sync()).then(finish)
+    return done
+  }
+
+  #noteFailure(): void {
+    this.#checked = new Moment()
+    this.#isFailing = true
+  }
+
   /** Never rejects. While the store is away, the bans last known stay in force. */
-  sync(): Promise<void> {
+  #sync(): Promise<void> {
     return (this.#syncing ??= this.#pull()
-      .catch(() => undefined)
+      .catch(() => this.#noteFailure())
       .finally(() => (this.#syncing = undefined)))
   }
 
@@ -94,27 +137,24 @@ export class BanMirror {
     // After so long, the store may have dropped the record of a lifting that we never saw.
     let cursor = Date.now() - this.#syncedAt < MAX_CLIENT_ID_LIFETIME ? this.#cursor : undefined
     let table = this.#table
-    for (let hasMore = true; hasMore;) {
+    for (;;) {
+      const asked = new Moment()
       const changes = await this.store.banChanges(cursor)
+      this.#waiting?.silence.refresh()
       if (changes.cursor.epoch !== cursor?.epoch) table = new BanTable()
       this.#clockOffset = changes.now - Date.now()
       const needsRoom = table.byText.size + changes.records.length > MAX_BANS
       if (needsRoom || changes.now - this.#sweptAt > MINUTE) table.forgetBefore((this.#sweptAt = changes.now))
       for (const record of changes.records) table.put(record)
       cursor = changes.cursor
-      hasMore = changes.hasMore
-    }
-    this.#table = table
-    this.#cursor = cursor
-    this.#syncedAt = Date.now()
-  }
-}
+      if (changes.hasMore) continue
 
-/** Holds the mirror weakly, so that the timer ends with the last middleware that used it. */
-function poll(reference: WeakRef<BanMirror>): void {
-  const timer = setInterval(() => {
-    const mirror = reference.deref()
-    if (mirror) void mirror.sync()
-    else clearInterval(timer)
-  }, POLL_INTERVAL_MS).unref()
+      this.#table = table
+      this.#cursor = cursor
+      this.#syncedAt = Date.now()
+      this.#checked = asked
+      this.#isFailing = false
+      return
+    }
+  }
 }

@@ -29,9 +29,10 @@ export class Gate {
     this.bans = BanMirror.of(options.store)
   }
 
-  /** Calls back at once, except in a new process, which must learn the bans before it serves. */
+  /** Calls back at once, except in a process that is new or was idle, which must learn the bans first. */
   whenReady(proceed: () => void, fail: (error: unknown) => void): void {
-    if (this.bans.loading) this.bans.loading.then(proceed).catch(fail)
+    const { loading } = this.bans
+    if (loading) loading.then(proceed).catch(fail)
     else proceed()
   }
 
