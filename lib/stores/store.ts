@@ -12,6 +12,12 @@ export const CLIENT_ID_CLOCK_SLACK = SECOND
 export const MAX_BANS = 50_000
 export const MAX_AUTOMATIC_BANS = 45_000
 
+/**
+ * How many spent tickets a store remembers for one user. Past that it forgets the oldest,
+ * and refuses any ticket as old as those, so one user cannot fill it.
+ */
+export const MAX_SPENT_TICKETS = 10_000
+
 /** The store is down, slow or full. Its message holds no secrets. */
 export class StoreError extends Error {
   override readonly name = 'StoreError'
@@ -52,6 +58,29 @@ export interface GrantSpend extends FamilyRef {
   proof?: { id: string; keepMs: number }
   idleMs: number
   charges: Charge[]
+}
+
+export interface TicketSpend extends FamilyRef {
+  id: string
+  /** The `now` of a `countVisit`. */
+  issuedAt: number
+  expiresAt: number
+  charges: Charge[]
+}
+
+/** Why a login ended, or the most milliseconds that it can live without a refresh. */
+export type LoginState = EndCause | number
+
+export interface EndsCursor {
+  /** Changes when the store may have lost data. */
+  epoch: number
+  sequence: number
+}
+
+export interface RecentEnds {
+  cursor: EndsCursor
+  /** What was revoked since the cursor given. Absent if the store cannot tell, so that any login may have been. */
+  revoked?: { familyIds: string[]; users: string[] }
 }
 
 export interface TokenRefused {
@@ -136,6 +165,13 @@ export interface Store {
   revokeFamily(app: string, familyId: string, cause: EndCause): Promise<boolean>
   /** Ends the user's families at one app or at all, and returns the apps where there were any. */
   revokeUser(user: string, app?: string): Promise<string[]>
+
+  /** Over quota, the ticket is spent all the same, since its URL is in a log by then. */
+  spendTicket(app: string, spend: TicketSpend): Promise<Charged | TokenRefused>
+  /** The state of each login, in order. */
+  loginStates(app: string, logins: FamilyRef[]): Promise<LoginState[]>
+  /** Says which logins are worth a new look. It answers for a cursor up to half a minute old. */
+  recentEnds(app: string, after?: EndsCursor): Promise<RecentEnds>
 
   /** Replaces any ban on the same range. */
   ban(range: string, reason: string, durationMs?: number): Promise<BanRecord>

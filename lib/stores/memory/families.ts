@@ -2,7 +2,7 @@
 import { isResend } from '../../common/attempt-chain'
 import type { EndCause } from '../../protocol'
 import type { Charge, Charged } from '../charges'
-import type { AccessTokenSpend, FamilyRef, GrantResult, GrantSpend, TokenRefused } from '../store'
+import type { AccessTokenSpend, FamilyRef, GrantResult, GrantSpend, LoginState, TokenRefused } from '../store'
 import type { ExpiringTable } from './expiring-table'
 
 interface Lane {
@@ -29,8 +29,12 @@ interface Family {
 
 type TokenPlace = Pick<AccessTokenSpend, 'generation' | 'lane' | 'position' | 'attempt'>
 
-const refused = (reason: TokenRefused['reason']): TokenRefused => ({ outcome: 'refused', reason })
-const ended = (cause: EndCause): TokenRefused => ({ outcome: 'refused', reason: 'revoked', cause })
+export const refused = (reason: TokenRefused['reason']): TokenRefused => ({ outcome: 'refused', reason })
+export const ended = (cause: EndCause): Required<TokenRefused> => ({
+  outcome: 'refused',
+  reason: 'revoked',
+  cause,
+})
 
 function raiseAlarm(family: Family): TokenRefused {
   family.ended = 'theft'
@@ -143,7 +147,12 @@ export class Families {
     return (app ? [app] : this.#apps.keys()).filter((each) => this.#users.delete(`${each} ${user}`)).sort()
   }
 
-  #find(app: string, { familyId, user }: FamilyRef): Family | TokenRefused {
+  stateOf(app: string, login: FamilyRef, now: number): LoginState {
+    const family = this.#find(app, login)
+    return 'outcome' in family ? family.cause : family.endsAt - now
+  }
+
+  #find(app: string, { familyId, user }: FamilyRef): Family | Required<TokenRefused> {
     const family = this.#families.get(`${app} ${familyId}`)
     if (!family) return ended('expiry')
     if (family.ended) return ended(family.ended)

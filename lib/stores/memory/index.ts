@@ -5,6 +5,7 @@ import { Bans } from './bans'
 import { ExpiringTable } from './expiring-table'
 import { Families } from './families'
 import { chargeAll } from './quotas'
+import { Tickets } from './tickets'
 
 export interface MemoryStoreOptions {
   /** The cap on each of the store's tables. Default: 100,000. */
@@ -45,6 +46,7 @@ export function memoryStore(options: MemoryStoreOptions = {}): Store {
     session: table<string>('session claims'),
   }
   const families = new Families(table, (app, charges, now) => chargeAll(quotas, app, charges, now))
+  const tickets = new Tickets(table, families, (app, charges, now) => chargeAll(quotas, app, charges, now))
   const bans = new Bans(clock)
   const wholeSince = clock()
 
@@ -79,6 +81,11 @@ export function memoryStore(options: MemoryStoreOptions = {}): Store {
     startGeneration: (app, grant) => decide((now) => families.startGeneration(app, grant, now)),
     revokeFamily: (app, familyId, cause) => decide(() => families.revoke(app, familyId, cause)),
     revokeUser: (user, app) => decide(() => families.revokeUser(user, app)),
+
+    spendTicket: (app, ticket) => decide((now) => tickets.spend(app, ticket, now)),
+    loginStates: (app, logins) => decide((now) => logins.map((login) => families.stateOf(app, login, now))),
+    // Looking at every login is cheap here, so this store keeps no list of ends.
+    recentEnds: () => Promise.resolve({ cursor: { epoch: wholeSince, sequence: 0 } }),
 
     ban: (range, reason, durationMs) => decide((now) => bans.ban(range, reason, durationMs, now)),
     banOffender: (offence) => decide((now) => bans.banOffender(offence, now)),

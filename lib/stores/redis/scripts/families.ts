@@ -1,5 +1,6 @@
 // The twin of ../../memory/families.ts. A family is a hash; docs/deployment.md lists its fields.
 import { ATTEMPT_CHAIN_LENGTH, ATTEMPT_DIGITS, MAX_LANES } from '../../../protocol'
+import { CAUSE_OF_END, LOG_END } from './login-ends'
 import { QUOTAS } from './quotas'
 import { script } from './script'
 
@@ -10,7 +11,7 @@ local function keep(call, endsAt)
   keepUntil(KEYS[call.user], expiresAt)
 end`
 
-const RULES = `
+const RULES = `${CAUSE_OF_END}${LOG_END}
 local function refused(reason, cause) return { outcome = 'refused', reason = reason, cause = cause } end
 
 -- Lanes are most of a login's memory. Each is a numbered field that holds the position of its live token
@@ -24,9 +25,8 @@ local function find(call, lane)
   local key, field = KEYS[call.family], laneField(call.generation, lane)
   local generation, oldest, epoch, ended, answer, laneState =
     unpack(redis.call('HMGET', key, 'gen', 'oldest', 'epoch', 'ended', 'answer', field))
-  if not generation then return nil, refused('revoked', 'expiry') end
-  if ended then return nil, refused('revoked', ended) end
-  if redis.call('HGET', KEYS[call.user], 'epoch') ~= epoch then return nil, refused('revoked', 'revocation') end
+  local cause = causeOfEnd(epoch, ended, KEYS[call.user])
+  if cause then return nil, refused('revoked', cause) end
   return {
     key = key, generation = tonumber(generation), oldest = tonumber(oldest), answer = answer,
     laneField = field, lane = laneState,
@@ -39,8 +39,9 @@ local function isResend(last, distance, presented)
   return last == presented
 end
 
-local function raiseAlarm(family)
+local function raiseAlarm(family, call)
   redis.call('HSET', family.key, 'ended', 'theft')
+  logEnd(KEYS[call.ends], family.key)
   return refused('replayed', 'theft')
 end
 
@@ -50,7 +51,7 @@ local function checkPlace(family, call, position)
   local live, high, low = struct.unpack(LANE, family.lane or struct.pack(LANE, 0, 0, 0))
   if position < live then
     local attempt = string.format('%08x%08x', high, low)
-    return isResend(attempt, live - 1 - position, call.attempt) and refused('retransmitted') or raiseAlarm(family)
+    return isResend(attempt, live - 1 - position, call.attempt) and refused('retransmitted') or raiseAlarm(family, call)
   end
   if call.generation < family.generation then return refused('superseded') end
 end
@@ -117,7 +118,7 @@ local function decide(call)
     return distance == 0 and request == call.request and started(beganAt) or refused('retransmitted')
   end
   if call.proof and redis.call('EXISTS', KEYS[call.proof]) == 1 then return { outcome = 'proof-reused' } end
-  if isSpent then return raiseAlarm(family) end
+  if isSpent then return raiseAlarm(family, call) end
   refusal = call.kind == 'fragment' and checkPlace(family, call, 0)
   if refusal then return refusal end
   if call.expiresAt and now >= call.expiresAt then return refused('expired') end
@@ -137,16 +138,22 @@ end`,
 
 export const revokeFamily = script({
   flags: 'allow-oom',
-  body: `
+  body: `${LOG_END}
 local function decide(call)
   local family = KEYS[call.family]
-  return redis.call('EXISTS', family) == 1 and redis.call('HSETNX', family, 'ended', call.cause) == 1
+  if redis.call('EXISTS', family) == 0 or redis.call('HSETNX', family, 'ended', call.cause) == 0 then return false end
+  logEnd(KEYS[call.ends], family)
+  return true
 end`,
 })
 
 /** A family lives only while it has its user's epoch, so this ends them all, however many there are. */
 export const revokeUser = script({
   flags: 'allow-oom',
-  body: `
-local function decide(call) return redis.call('HDEL', KEYS[call.user], 'epoch') == 1 end`,
+  body: `${LOG_END}
+local function decide(call)
+  if redis.call('HDEL', KEYS[call.user], 'epoch') == 0 then return false end
+  logEnd(KEYS[call.ends], KEYS[call.user])
+  return true
+end`,
 })

@@ -1,0 +1,53 @@
+import type { EndsCursor, Store } from '../store'
+import { userKey, withKeys } from './charge-keys'
+import * as endScripts from './scripts/login-ends'
+import * as ticketScripts from './scripts/tickets'
+import type { Shard } from './shard'
+
+// Short, since there is one of each for every login.
+export const familyKey = (familyId: string): string => `f:${familyId}`
+
+const idsAfter = (prefix: string, keys: string[]): string[] =>
+  keys.filter((key) => key.startsWith(prefix)).map((key) => key.slice(prefix.length))
+
+/** The methods that tickets and sockets need. `of` gives an app's shard. */
+export function loginMethods(
+  of: (app: string) => Shard,
+): Pick<Store, 'spendTicket' | 'loginStates' | 'recentEnds'> {
+  return {
+    spendTicket: (app, { id, familyId, user, issuedAt, expiresAt, charges }) =>
+      of(app).run(ticketScripts.spendTicket, (key) => ({
+        wholeSince: key('whole-since'),
+        family: key(familyKey(familyId)),
+        user: key(userKey(user)),
+        spent: key(`t:${user}`),
+        id,
+        issuedAt,
+        expiresAt,
+        charges: withKeys(key, charges),
+      })),
+
+    loginStates: (app, logins) =>
+      of(app).run(endScripts.loginStates, (key) => ({
+        logins: logins.map(({ familyId, user }) => [key(familyKey(familyId)), key(userKey(user))]),
+      })),
+
+    async recentEnds(app, after) {
+      const [{ cursor, names }, mayBeUnlogged] = await Promise.all([
+        of(app).run<{ cursor: EndsCursor; names?: string }>(endScripts.recentEnds, (key) => ({
+          wholeSince: key('whole-since'),
+          ends: key('ends'),
+          epoch: after?.epoch,
+          sequence: after?.sequence ?? 0,
+        })),
+        of(app).hasAnyScript(endScripts.UNLOGGED_SCRIPTS),
+      ])
+      if (names === undefined || mayBeUnlogged) return { cursor }
+      const keys = names.split(' ')
+      return {
+        cursor,
+        revoked: { familyIds: idsAfter(familyKey(''), keys), users: idsAfter(userKey(''), keys) },
+      }
+    },
+  }
+}
