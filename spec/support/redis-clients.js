@@ -40,9 +40,16 @@ function ioredis(Redis) {
   const mapWith = (via) => (address) => ({ host, port: via(Number(address.split(':')[1])) })
   const retries = (givesUp) => givesUp && { retryStrategy: never, enableOfflineQueue: false }
   const create = {
-    standalone: ({ port, via, givesUp, ...more }) => new Redis({ host, port: via(port), ...retries(givesUp), ...more }),
+    standalone: ({ port, via, givesUp, ...more }) =>
+      new Redis({ host, port: via(port), ...retries(givesUp), ...more }),
     Sentinel: ({ port, via, givesUp, ...more }) =>
-      new Redis({ name: 'main', sentinels: [{ host, port }], natMap: mapWith(via), ...retries(givesUp), ...more }),
+      new Redis({
+        name: 'main',
+        sentinels: [{ host, port }],
+        natMap: mapWith(via),
+        ...retries(givesUp),
+        ...more,
+      }),
     Cluster: ({ port, via, givesUp, ...more }) =>
       new Redis.Cluster([{ host, port: via(port) }], {
         natMap: mapWith(via),

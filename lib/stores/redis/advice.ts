@@ -19,14 +19,11 @@ export function adviseOnKeyPrefix(connection: Connection, prefix: string): void 
 }
 
 /** Some hosts keep INFO from scripts, but not from clients. */
-async function policyFromOutside(shard: Shard): Promise<string> {
-  try {
-    const [send] = await shard.masters()
-    return infoField(await send?.(['INFO', 'memory']), 'maxmemory_policy')
-  } catch {
-    return ''
-  }
-}
+const policyFromOutside = (shard: Shard): Promise<string> =>
+  shard.ask(['INFO', 'memory']).then(
+    (info) => infoField(info, 'maxmemory_policy'),
+    () => '',
+  )
 
 async function checkServer(connection: Connection, shard: Shard): Promise<void> {
   const facts = await shard.run<ServerFacts>(serverFacts, (key) => ({ key: key('whole-since') }))

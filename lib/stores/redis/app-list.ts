@@ -97,7 +97,10 @@ async function appsWithUsers(send: SendToServer, start: string): Promise<string[
   const apps = new Set<string>()
   let cursor = '0'
   do {
-    const [next, keys] = (await send(['SCAN', cursor, 'MATCH', pattern, 'COUNT', '1000'])) as [string, string[]]
+    const [next, keys] = (await send(['SCAN', cursor, 'MATCH', pattern, 'COUNT', '1000'])) as [
+      string,
+      string[],
+    ]
     for (const key of keys) {
       const app = /^\{([^}]+)\}:u:/.exec(key.slice(start.length))?.[1]
       if (app) apps.add(app)

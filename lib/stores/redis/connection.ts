@@ -14,6 +14,12 @@ export interface Search {
   missed(): void
 }
 
+interface NewSpare {
+  spare: Spare
+  connected: Promise<unknown>
+  madeAt: number
+}
+
 export const SEARCH_INTERVAL_MS = SECOND
 // How long the link in use has to answer, before a spare is made.
 const HEAD_START_MS = 250
@@ -41,7 +47,7 @@ export class Connection {
 
   /** Each open spare, and when to close it. */
   readonly #spares = new Map<Spare, number>()
-  #newest: { spare: Spare; connected: Promise<unknown>; madeAt: number } | undefined
+  #newest: NewSpare | undefined
   #sparesMade = 0
   #connecting = 0
   #wasUsed = false
@@ -110,7 +116,7 @@ export class Connection {
   }
 
   /** Shards that fail together share one spare. */
-  #newSpare(): { spare: Spare; connected: Promise<unknown> } | undefined {
+  #newSpare(): NewSpare | undefined {
     const now = performance.now()
     if (this.#newest && now - this.#newest.madeAt < SEARCH_INTERVAL_MS / 2) return this.#newest
     if (this.#connecting >= MAX_CONNECTING) return undefined

@@ -6,14 +6,12 @@ import { AppList } from './app-list'
 import { banMethods } from './ban-methods'
 import { userKey, withKeys } from './charge-keys'
 import { openKeyspace, type RedisStoreOptions } from './keyspace'
+import { familyKey, loginMethods } from './login-methods'
 import * as idScripts from './scripts/client-ids'
 import * as familyScripts from './scripts/families'
 import * as quotaScripts from './scripts/quotas'
 import * as recordScripts from './scripts/records'
 import type { DeclareKey, Shard } from './shard'
-
-// Short, since there is one of each for every login.
-const familyKey = (familyId: string): string => `f:${familyId}`
 
 /** A store that any number of processes share. Needs Redis 7.0 or later. */
 export function redisStore(options: RedisStoreOptions): Store {
@@ -104,7 +102,11 @@ export function redisStore(options: RedisStoreOptions): Store {
       })),
 
     revokeFamily: (app, familyId, cause) =>
-      of(app).run(familyScripts.revokeFamily, (key) => ({ family: key(familyKey(familyId)), ends: key('ends'), cause })),
+      of(app).run(familyScripts.revokeFamily, (key) => ({
+        family: key(familyKey(familyId)),
+        ends: key('ends'),
+        cause,
+      })),
 
     async revokeUser(user, app) {
       const hadLogins: string[] = []
@@ -116,6 +118,7 @@ export function redisStore(options: RedisStoreOptions): Store {
       return hadLogins.sort()
     },
 
+    ...loginMethods(of),
     ...banMethods(shared),
   }
 }

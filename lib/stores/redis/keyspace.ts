@@ -44,4 +44,3 @@ export function openKeyspace(options: RedisStoreOptions): Keyspace {
     openShard: (tag) => new Shard(connection, `${start}{${tag}}:`, timeoutMs),
   }
 }
-

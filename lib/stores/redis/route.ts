@@ -4,7 +4,7 @@ import type { Link } from './clients/link'
 import { type Connection, type Search, SEARCH_INTERVAL_MS } from './connection'
 
 /** Talks to Redis over `link`. `deadline` is on the clock of `performance.now()`. */
-export type Exchange<T> = (link: Link, deadline: number) => Promise<T>
+type Exchange<T> = (link: Link, deadline: number) => Promise<T>
 
 // However long the timeout, a link that is silent for this long is checked.
 const PATIENCE_MS = SECOND
@@ -79,7 +79,9 @@ export class Route {
       // If it was this process that stalled, the reply is waiting in the socket: read it first.
       const limit = setTimeout(setImmediate, timeoutMs, giveUp)
       const patience =
-        timeoutMs > PATIENCE_MS ? setTimeout(() => setImmediate(noteSilence, 'doubtful'), PATIENCE_MS) : undefined
+        timeoutMs > PATIENCE_MS
+          ? setTimeout(() => setImmediate(noteSilence, 'doubtful'), PATIENCE_MS)
+          : undefined
 
       const link = this.#state === 'up' ? this.connection.use() : undefined
       if (link) return begin(link)

@@ -3,7 +3,7 @@ import { randomText } from '../../common/crypto'
 import { StoreError } from '../store'
 import type { Link, SendToServer } from './clients/link'
 import type { Connection } from './connection'
-import { type Exchange, Route } from './route'
+import { Route } from './route'
 import type { Script } from './scripts/script'
 
 /** Declares a key to the script, and returns its index in KEYS. */
@@ -39,6 +39,8 @@ export class Shard {
   /** Keys for receipts (see scripts/script.ts). Each is used again once its batch is over, so there are few. */
   readonly #freeReceipts: string[] = []
   #batchNumber = 0
+  /** In a Cluster, once it has been asked for. */
+  #slot: number | undefined
   /** Called once, when a batch next succeeds. */
   onNextSuccess: (() => void) | undefined
 
@@ -58,28 +60,39 @@ export class Shard {
     return batch.results.then((results) => results[count - 1] as T)
   }
 
-  /** For the few commands that are not scripts. */
-  exchange<T>(exchange: Exchange<T>): Promise<T> {
-    return this.#route.send(exchange)
-  }
-
-  /** A way to send to each master, with the usual time limit on each command. */
+  /** A way to send plain commands to each master, with the usual time limit. */
   async masters(): Promise<SendToServer[]> {
-    const masters = await this.exchange(
-      async (link) => (await link.masters?.()) ?? [(command: string[]) => link.send(this.keyPrefix, command)],
-    )
-    return masters.map((send) => (command) => this.exchange(() => send(command)))
+    // A route of their own, so that another shard's dead master does not count against this one.
+    const route = new Route(this.connection, this.keyPrefix, this.timeoutMs)
+    const masters = await route.send((link) => this.#mastersOn(link))
+    return masters.map((send) => (command) => route.send(() => send(command)))
   }
 
-  /** Whether Redis has cached any of these scripts. In a Cluster, any master counts. True if it cannot tell. */
-  async hasAnyScript(shas: string[]): Promise<boolean> {
-    try {
-      const masters = await this.masters()
-      const replies = await Promise.all(masters.map((send) => send(['SCRIPT', 'EXISTS', ...shas])))
-      return replies.length === 0 || replies.flat().some((isCached) => Number(isCached) !== 0)
-    } catch {
-      return true
-    }
+  /** Sends a command that has no key to this shard's master. */
+  ask(command: string[]): Promise<unknown> {
+    return this.#route.send(async (link) => {
+      if (link.masters)
+        this.#slot ??= Number(await link.send(this.keyPrefix, ['CLUSTER', 'KEYSLOT', this.#fullPrefix]))
+      const [send] = await this.#mastersOn(link, this.#slot)
+      if (!send) throw new StoreError('The Redis client knows no master for this app')
+      return send(command)
+    })
+  }
+
+  /** Whether this shard's master has cached any of these scripts. True if it cannot tell. */
+  hasAnyScript(shas: string[]): Promise<boolean> {
+    return this.ask(['SCRIPT', 'EXISTS', ...shas]).then(
+      (reply) => [reply].flat().some((isCached) => Number(isCached) !== 0),
+      () => true,
+    )
+  }
+
+  get #fullPrefix(): string {
+    return this.connection.client.keyPrefix + this.keyPrefix
+  }
+
+  async #mastersOn(link: Link, slot?: number): Promise<SendToServer[]> {
+    return (await link.masters?.(slot)) ?? [(command) => link.send(this.keyPrefix, command)]
   }
 
   #startBatch(script: Script): Batch {
@@ -129,7 +142,7 @@ export class Shard {
   }
 
   async #evaluate(link: Link, { sha, source }: Script, args: string[], deadline: number): Promise<Reply> {
-    for (let isCached = true; ; ) {
+    for (let isCached = true; ;) {
       try {
         const command = isCached ? ['EVALSHA', sha, ...args] : ['EVAL', source, ...args]
         return JSON.parse(String(await link.send(this.keyPrefix, command))) as Reply

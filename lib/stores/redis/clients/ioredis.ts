@@ -17,6 +17,8 @@ export interface Ioredis extends EventEmitter {
 }
 
 interface Cluster extends Ioredis {
+  /** For each slot, the addresses of its master and replicas. */
+  slots: string[][]
   nodes(role: 'master'): Ioredis[]
   refreshSlotsCache(): void
 }
@@ -33,12 +35,19 @@ function send(client: Ioredis, [name = '', ...args]: string[]): Promise<unknown>
   return client.createBuiltinCommand(name.toLowerCase()).string.call(client, args)
 }
 
+function mastersOf(cluster: Cluster, slot: number | undefined): Ioredis[] {
+  const isWanted = ({ options: { host = '', port = 0 } }: Ioredis): boolean =>
+    slot === undefined || cluster.slots[slot]?.[0] === `${host}:${port}`
+  return cluster.nodes('master').filter(isWanted)
+}
+
 function linkTo(client: Ioredis): Link {
   return {
     send: (_, command) => send(client, command),
     seemsReady: () => client.status === 'ready',
     ...(isCluster(client) && {
-      masters: () => Promise.resolve(client.nodes('master').map((node) => (command) => send(node, command))),
+      masters: (slot) =>
+        Promise.resolve(mastersOf(client, slot).map((node) => (command) => send(node, command))),
     }),
   }
 }

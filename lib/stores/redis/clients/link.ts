@@ -9,8 +9,8 @@ export interface Link {
   send(key: string, command: string[]): Promise<unknown>
   /** The client's own opinion. It may start a check, but never settles one. */
   seemsReady(): boolean
-  /** The masters of a Cluster, as far as the client knows them. Absent if this is no Cluster. */
-  masters?(): Promise<SendToServer[]>
+  /** A Cluster's masters as the client knows them: all, or the one that holds a slot. Absent if no Cluster. */
+  masters?(slot?: number): Promise<SendToServer[]>
 }
 
 /** A connection of our own, made with the client's settings, for when the client cannot get through. */

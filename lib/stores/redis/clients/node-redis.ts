@@ -21,6 +21,7 @@ export interface NodeRedis extends EventEmitter {
 
 interface Cluster extends NodeRedis {
   masters: { client?: NodeRedis }[]
+  slots: { master: object }[]
   nodeClient(node: object): Promise<NodeRedis>
   _options?: { defaults?: Options }
 }
@@ -50,8 +51,11 @@ function linkTo(client: NodeRedis): Link {
   return {
     seemsReady,
     send: (key, command) => client.sendCommand(key, false, command, COMMAND_OPTIONS),
-    async masters() {
-      const nodes = await Promise.all(client.masters.map((master) => client.nodeClient(master)))
+    async masters(slot) {
+      const masters = client.masters.filter(
+        (each) => slot === undefined || each === client.slots[slot]?.master,
+      )
+      const nodes = await Promise.all(masters.map((master) => client.nodeClient(master)))
       return nodes.map((node) => (command) => node.sendCommand(command, COMMAND_OPTIONS))
     },
   }
