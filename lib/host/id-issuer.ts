@@ -5,7 +5,7 @@ import type { Secrets } from '../common/crypto'
 import type { Report } from '../common/events'
 import { clientIds } from '../tokens/client-id'
 import { checkIssuerOptions, type ClientIdIssuerOptions } from './options'
-import { VisitCounter } from './visit-counter'
+import { VisitCounter } from './floods/visit-counter'
 
 interface Settings {
   secret: Secrets

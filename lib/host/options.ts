@@ -1,12 +1,14 @@
 import type { HelmetOptions } from 'helmet'
 import { type AddressListOptions, addressListOptions } from '../bans/gate'
 import {
+  boolean,
   type Check,
   fail,
   integer,
   isRecord,
   listOf,
   matching,
+  optional,
   shape,
   text,
   withDefault,
@@ -24,6 +26,8 @@ import {
 import { DAY, HOUR, MINUTE } from '../common/time'
 import { origin, parseUrl } from '../common/urls'
 import { MAX_CLIENT_ID_LIFETIME } from '../stores/store'
+import { isHashedName } from './files/hashed-names'
+import { type PathList, pathList, type PathPattern } from './path-list'
 
 export const LONGEST_BAN = DAY
 
@@ -64,12 +68,22 @@ export interface SpaHostOptions extends FloodOptions, IdOptions {
   root: string
   /** The page that deep links get. Default: `index.html`. */
   index?: string
-  /** URLs whose origins the page may fetch from, besides its own: the issuer and the APIs. */
+  /** URLs whose origins the page may fetch from, besides its own: the issuer and the APIs. Also `blob:` and `data:`. */
   connectSrc?: readonly string[]
   /** For each address, on all that holds no id. Default: 6,000 a minute. */
   assetLimit?: Partial<Quota>
-  /** How long browsers may keep files that hold no id without asking again. Default: 0. */
+  /** How long browsers may keep a file that holds no id, and is not immutable, without asking again. Default: 0. */
   assetMaxAgeMs?: number
+  /** Files that browsers may keep for a year. Default: those with a bundler's hash in their name. */
+  immutableFiles?: readonly PathPattern[]
+  /** The other origins whose pages may frame the app or load its files. Default: none. */
+  origins?: readonly string[]
+  /** Files that any site may load. Nothing that holds an id is ever public. Default: none. */
+  publicFiles?: readonly PathPattern[]
+  /** Paths that go on to the next middleware untouched, such as `/api`. Default: none. */
+  ignorePaths?: readonly PathPattern[]
+  /** Whether script that is written into the pages under `root` runs. Turn it off if `root` holds uploads. */
+  trustInlineScripts?: boolean
   /** Passed to helmet. CSP directives given here replace ours of the same name. */
   helmet?: HelmetOptions
 }
@@ -87,6 +101,7 @@ const ban: Check<BanPolicy | false> = (value, name) => (value === false ? false 
 
 /** A CSP source with a path matches that path alone, so an issuer's URL is cut to its origin. */
 const connectSource: Check<string> = (value, name) => {
+  if (value === 'blob:' || value === 'data:') return value
   const url = parseUrl(value)
   if (url && /^(http|ws)s?:\/\/[\w.*-]+(:\d+)?$/.test(url.origin)) return url.origin
   fail(
@@ -94,6 +109,15 @@ const connectSource: Check<string> = (value, name) => {
     'must be an http, https, ws or wss URL, such as https://api.example (CSP cannot name an IPv6 address)',
   )
 }
+
+/** It goes into `frame-ancestors`, where a stray `;` or `*` would change the policy. */
+const framingOrigin: Check<string> = (value, name) =>
+  matching(/^https?:\/\/[\w.-]+(:\d+)?$/, 'one origin with a host name, such as https://partner.example')(
+    origin(value, name),
+    name,
+  )
+
+const immutableFiles: Check<PathList> = (value, name) => optional(pathList)(value, name) ?? isHashedName
 
 const helmet: Check<HelmetOptions> = (value, name) =>
   isRecord(value) ? value : fail(name, "must be an object of helmet's options")
@@ -127,5 +151,10 @@ export const checkHostOptions = shape({
   connectSrc: withDefault(listOf(connectSource), []),
   assetLimit: quota(6000),
   assetMaxAgeMs: withDefault(integer(0, 365 * DAY), 0),
+  immutableFiles,
+  origins: withDefault(listOf(framingOrigin), []),
+  publicFiles: withDefault(pathList, []),
+  ignorePaths: optional(pathList),
+  trustInlineScripts: withDefault(boolean, true),
   helmet: withDefault(helmet, {}),
 })

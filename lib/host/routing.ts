@@ -2,13 +2,15 @@ import path from 'node:path'
 import type { Request } from 'express'
 import { splitTarget } from '../http/request-target'
 import { CLIENT_ID_GLOBAL, CLIENT_ID_JSON } from '../protocol'
-import type { SiteFile, SiteFiles } from './site-files'
+import { isHiddenPath, type SiteFile, type SiteFiles } from './files/site-files'
 import { ID_PLACEHOLDER, scriptTemplate } from './template'
 
 export type Target =
   | Extract<SiteFile, { kind: 'rendered' | 'static' }>
-  | { kind: 'redirect'; location: string }
+  | { kind: 'redirect'; status: number; location: string }
   | { kind: 'malformed' }
+  /** Not ours to answer. `vary` names the headers that decided so. */
+  | { kind: 'none'; vary?: string }
 
 // They answer in every folder, so a page finds them by a relative URL wherever the app is mounted.
 const ID_FILES = new Map([
@@ -20,20 +22,25 @@ const ID_FILES = new Map([
 const ASSET =
   /\.([cm]?js|css|map|json|wasm|webmanifest|xml|txt|pdf|ico|svg|png|jpe?g|gif|webp|avif|woff2?|[ot]tf|eot|mp[34]|webm|gz|br|zst)$/i
 
-function decodePath(encoded: string): string | undefined {
+const NONE: Target = { kind: 'none' }
+const NOT_FOR_A_PAGE: Target = { kind: 'none', vary: 'Accept, Sec-Fetch-Dest' }
+
+/** The decoded path below the host's mount point; nothing if it is malformed. */
+export function sitePathOf(req: Request): string | undefined {
   try {
-    const decoded = decodeURIComponent(encoded)
+    const decoded = decodeURIComponent(splitTarget(req.url).path || '/')
     return decoded.includes('\0') ? undefined : decoded
   } catch {
     return undefined
   }
 }
 
-/** Relative URLs in a folder's page work only if its own URL ends in a slash. */
-function toFolder(req: Request): Target {
+/** Relative URLs in a page work only if its own URL ends as its file does: in a slash for a folder's index. */
+function redirect(req: Request, status: number, ending: '/' | ''): Target {
   const { path: asked, query } = splitTarget(req.originalUrl)
   // Two leading slashes would name another host.
-  return { kind: 'redirect', location: `/${asked.replace(/^[/\\]+/, '')}/${query && `?${query}`}` }
+  const bare = asked.replace(/^[/\\]+/, '').replace(/\/$/, '')
+  return { kind: 'redirect', status, location: `/${bare}${ending}${query && `?${query}`}` }
 }
 
 async function isDeepLink({ headers }: Request, sitePath: string, files: SiteFiles): Promise<boolean> {
@@ -49,21 +56,40 @@ async function isDeepLink({ headers }: Request, sitePath: string, files: SiteFil
 const servable = (file: SiteFile | undefined): Target | undefined =>
   file?.kind === 'rendered' || file?.kind === 'static' ? file : undefined
 
-/** What a GET or HEAD asks for; nothing if it is not ours to answer. */
-export async function route(req: Request, files: SiteFiles, index: string): Promise<Target | undefined> {
-  const sitePath = decodePath(splitTarget(req.url).path || '/')
-  if (sitePath === undefined) return { kind: 'malformed' }
-  // Dotfiles and dot segments alike.
-  if (/[/\\]\./.test(sitePath)) return undefined
+/** Finds `about.html` for `/about`, as static hosts do. */
+async function pageNamedAfter(req: Request, sitePath: string, files: SiteFiles): Promise<Target | undefined> {
+  const stem = sitePath.replace(/\/$/, '')
+  const page = stem.endsWith('/') || !stem ? undefined : servable(await files.find(`${stem}.html`))
+  if (!page) return undefined
+  if (!req.accepts('html')) return NOT_FOR_A_PAGE
+  // Not for good, since the next build may have about/index.html, which redirects the other way.
+  return splitTarget(req.url).path.endsWith('/') ? redirect(req, 302, '') : page
+}
+
+/** What a GET or HEAD asks for. */
+export async function route(
+  req: Request,
+  sitePath: string,
+  files: SiteFiles,
+  index: string,
+): Promise<Target> {
+  if (isHiddenPath(sitePath)) return NONE
 
   const name = sitePath.slice(sitePath.lastIndexOf('/') + 1)
   const template = ID_FILES.get(name)
   if (template) return { kind: 'rendered', template }
-  if (sitePath === '/' && req.baseUrl && !splitTarget(req.originalUrl).path.endsWith('/'))
-    return toFolder(req)
+  if (sitePath === '/' && req.baseUrl && !splitTarget(req.originalUrl).path.endsWith('/')) {
+    return redirect(req, 301, '/')
+  }
 
   const file = await files.find(name ? sitePath : sitePath + index)
-  if (file && file.kind !== 'directory') return servable(file)
-  if (file && name && servable(await files.find(`${sitePath}/${index}`))) return toFolder(req)
-  return (await isDeepLink(req, sitePath, files)) ? servable(await files.find(`/${index}`)) : undefined
+  if (file && file.kind !== 'directory') return servable(file) ?? NONE
+  const page = await pageNamedAfter(req, sitePath, files)
+  if (page) return page
+  if (file && name && servable(await files.find(`${sitePath}/${index}`))) return redirect(req, 301, '/')
+
+  // Programs probe this folder, and would take the page for the file that they seek.
+  if (sitePath.startsWith('/.well-known/')) return NONE
+  if (!(await isDeepLink(req, sitePath, files))) return NOT_FOR_A_PAGE
+  return servable(await files.find(`/${index}`)) ?? NONE
 }

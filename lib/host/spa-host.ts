@@ -1,54 +1,108 @@
 import type { Request, RequestHandler, Response } from 'express'
 import type { Caller } from '../bans/gate'
-import { badRequest } from '../http/refusal'
-import { FloodControl } from './flood-control'
-import { FOREIGN_LOAD, isForeignLoad } from './foreign-loads'
+import { badRequest, type Refuse, refuser } from '../http/refusal'
+import { varyWith } from '../http/vary'
+import { FileSender } from './files/file-sender'
+import { SiteFiles } from './files/site-files'
+import { FloodControl } from './floods/flood-control'
+import { FOREIGN_LOAD } from './floods/foreign-loads'
+import { SecurityHeaders } from './headers/security-headers'
 import { idMinter } from './id-issuer'
 import { checkHostOptions, type SpaHostOptions } from './options'
-import { route, type Target } from './routing'
-import { securityHeaders } from './security-headers'
-import { SiteFiles } from './site-files'
+import { type Asker, OtherSites } from './other-sites'
+import { route, sitePathOf, type Target } from './routing'
 import type { Template } from './template'
+
+const MALFORMED: Target = { kind: 'malformed' }
+
+/**
+ * Is a script, such as a service worker that fills its cache, fetching a page that nobody has opened?
+ * An id would be stale by the time it was used, and a hundred of them would use up the visitor's limit.
+ */
+const isBackgroundFetch = ({ headers }: Request): boolean =>
+  headers['sec-fetch-dest'] === 'empty' && headers['sec-fetch-mode'] !== 'navigate'
+
+/** Whatever gets an id counts against `limit`. A page that gets none asks for one when it signs in. */
+function getsId(req: Request, target: Target, asker: Asker): boolean {
+  if (target.kind !== 'rendered' || req.method !== 'GET') return false
+  return target.template.needsId || (asker !== 'anyone' && !isBackgroundFetch(req))
+}
+
+function withWayBack(refuse: Refuse): Refuse {
+  return (req, res, refusal) => {
+    const isPerson = req.headers.accept?.includes('text/html')
+    refuse(req, res, isPerson ? { ...refusal, backUrl: `${req.baseUrl}/` } : refusal)
+  }
+}
 
 /**
  * Serves a built single-page app, with a fresh one-time client_id in each page, and bans floods.
- * It answers every deep link with the page, so mount it after the app's other routes.
+ * It answers every deep link with the page, so mount it after the app's other routes, or list them in `ignorePaths`.
  */
 export function spaHost(options: SpaHostOptions): RequestHandler {
   const settings = checkHostOptions(options, 'spaHost')
-  const files = new SiteFiles(settings.root, settings.index)
-  const setSecurityHeaders = securityHeaders(settings.connectSrc, settings.helmet)
-  const floods = new FloodControl(settings.clientId, settings)
+  const files = new SiteFiles(settings)
+  const sender = new FileSender(settings)
+  const security = new SecurityHeaders(settings)
+  const otherSites = new OtherSites(settings, security.limitsFramesToOrigins)
+  const refuse = withWayBack(refuser(settings.renderRefusal))
+  const floods = new FloodControl(settings.clientId, settings, (req, res, refusal) => {
+    if (!res.headersSent) otherSites.allowPartnerToRead(req, res)
+    refuse(req, res, refusal)
+  })
   const admitPage = floods.limiter('page', settings.limit)
   const admitAsset = floods.limiter('asset', settings.assetLimit)
   const mint = idMinter(settings, floods.visits)
 
-  function render(req: Request, res: Response, template: Template, caller: Caller): void {
-    const cspNonce = setSecurityHeaders(req, res)
+  function render(
+    req: Request,
+    res: Response,
+    template: Template,
+    idFor: Caller | undefined,
+  ): Buffer | undefined {
+    const values = security.setForRendering(req, res, template.code, idFor && mint(idFor))
     res.setHeader('Content-Type', template.contentType)
     res.setHeader('Cache-Control', 'no-store')
-    // Not res.send(), which would add an ETag and answer 304.
-    if (req.method === 'HEAD') res.end()
-    else res.end(template.render({ clientId: mint(caller), cspNonce }))
+    return req.method === 'HEAD' ? undefined : template.render(values)
   }
 
-  function answer(req: Request, res: Response, target: Target, caller: Caller): void {
-    if (target.kind === 'malformed') throw badRequest('invalid_request', 'The path is not validly encoded.')
-    if (target.kind === 'rendered') return render(req, res, target.template, caller)
-    if (target.kind === 'redirect') return res.redirect(301, target.location)
-    setSecurityHeaders(req, res)
-    // We have checked all below root. Folders above it may start with a dot.
-    res.sendFile(target.realPath, { dotfiles: 'allow', maxAge: settings.assetMaxAgeMs })
-  }
-
-  return floods.behindGate(async (req, res, next, caller) => {
+  const serve = floods.behindGate(async (req, res, next, caller) => {
     if (req.method !== 'GET' && req.method !== 'HEAD') return next()
-    const target = await route(req, files, settings.index)
-    if (isForeignLoad(req)) return target ? floods.refuse(req, res, FOREIGN_LOAD) : next()
+    const sitePath = sitePathOf(req)
+    const target = sitePath === undefined ? MALFORMED : await route(req, sitePath, files, settings.index)
+    if (res.headersSent) return
+    if (target.kind === 'none' && target.vary) res.setHeader('Vary', varyWith(res, target.vary))
 
-    const admit = target?.kind === 'rendered' && req.method === 'GET' ? admitPage : admitAsset
-    if (!(await admit(req, res, caller))) return
-    if (target) answer(req, res, target, caller)
-    else next()
+    const asker = otherSites.whoAsks(req, target)
+    if (asker !== 'own' && target.kind === 'none') return next()
+    if (asker === 'stranger') return floods.refuse(req, res, FOREIGN_LOAD)
+
+    const hasId = getsId(req, target, asker)
+    const admit = hasId ? admitPage : admitAsset
+    if (!(await admit(req, res, caller, asker === 'own' ? 'own' : 'foreign'))) return
+
+    switch (target.kind) {
+      case 'none':
+        return next()
+      case 'malformed':
+        throw badRequest('invalid_request', 'The path is not validly encoded.')
+      case 'redirect':
+        otherSites.share(req, res, target, asker)
+        return res.redirect(target.status, target.location)
+      case 'static':
+        security.setForFile(req, res)
+        otherSites.share(req, res, target, asker)
+        return sender.send(req, res, target)
+      case 'rendered': {
+        const body = render(req, res, target.template, hasId ? caller : undefined)
+        otherSites.share(req, res, target, asker)
+        // Not res.send(), which would add an ETag and answer 304.
+        res.end(body)
+      }
+    }
   })
+
+  const { ignorePaths } = settings
+  if (!ignorePaths) return serve
+  return (req, res, next) => (ignorePaths(sitePathOf(req) ?? req.path) ? next() : serve(req, res, next))
 }

@@ -1,96 +1,112 @@
-import { isUtf8 } from 'node:buffer'
 import { fail, matching, optional, shape } from '../common/checks'
+import { escapeHtml } from '../http/html'
 import { CLIENT_ID_META } from '../protocol'
-import { declaredCharset, startOfHead } from './html-prolog'
+import { charsetOf, type Codec, codecOf, readableText } from './html/encodings'
+import { declaredCharset, startOfHead } from './html/head'
+import { findScripts, type InlineCode, type Span } from './html/scripts'
 
 export const ID_PLACEHOLDER = '__CLIENT_ID__'
-const NONCE_PLACEHOLDER = '__CSP_NONCE__'
+export const NONCE_PLACEHOLDER = '__CSP_NONCE__'
 
 export interface PageValues {
   clientId: string
   cspNonce?: string
 }
 
-/** A file split ahead of time at its placeholders. No other byte is ever changed. */
+export interface Rendering extends Partial<PageValues> {
+  /** A CSP that is too long for a header. */
+  metaPolicy?: string
+}
+
+/** A file split ahead of time at the places that each response fills. No other byte is ever changed. */
 export interface Template {
   contentType: string
   byteLength: number
-  render(values: PageValues): Buffer
+  /** It holds the id's placeholder, so it cannot be served without an id. */
+  needsId: boolean
+  /** Set if the page has script of its own for the CSP to allow. */
+  code?: InlineCode
+  render(values: Rendering): Buffer
 }
 
-/** Decoding and encoding again gives the same bytes, valid text or not. */
-interface Codec {
-  charset?: string
-  /** In decoded characters. */
-  bomLength: number
-  decode(bytes: Buffer): string
-  encode(text: string): Buffer
-}
+/**
+ * Which of a page's scripts get the nonce: `all` that are in it, those `marked` with the placeholder,
+ * or `none`, for a page that anyone could have written.
+ */
+export type Trust = 'all' | 'marked' | 'none'
 
-// In every other encoding of the web, markup and our placeholders are their ASCII bytes.
-const BYTES: Codec = {
-  bomLength: 0,
-  decode: (bytes) => bytes.toString('latin1'),
-  encode: (text) => Buffer.from(text, 'latin1'),
-}
+type Slot = (values: Rendering) => string
 
-const CODECS_BY_BOM: Record<string, Codec> = {
-  efbbbf: { ...BYTES, charset: 'utf-8', bomLength: 3 },
-  fffe: {
-    charset: 'utf-16le',
-    bomLength: 1,
-    decode: (bytes) => bytes.toString('utf16le'),
-    encode: (text) => Buffer.from(text, 'utf16le'),
-  },
-  feff: {
-    charset: 'utf-16be',
-    bomLength: 1,
-    decode: (bytes) =>
-      Buffer.from(bytes.subarray(0, bytes.length & ~1))
-        .swap16()
-        .toString('utf16le'),
-    encode: (text) => Buffer.from(text, 'utf16le').swap16(),
-  },
-}
+const idSlot: Slot = ({ clientId = '' }) => clientId
+const nonceSlot: Slot = ({ cspNonce = '' }) => cspNonce
+const newNonceSlot: Slot = ({ cspNonce = '' }) => ` nonce="${cspNonce}"`
+const replacedNonceSlot: Slot = ({ cspNonce = '' }) => `nonce="${cspNonce}"`
 
-const codecOf = (bytes: Buffer): Codec =>
-  CODECS_BY_BOM[bytes.toString('hex', 0, 3)] ?? CODECS_BY_BOM[bytes.toString('hex', 0, 2)] ?? BYTES
+const headSlot: Slot = ({ clientId, metaPolicy }) =>
+  (clientId ? `<meta name="${CLIENT_ID_META}" content="${clientId}">` : '') +
+  (metaPolicy ? `<meta http-equiv="Content-Security-Policy" content="${escapeHtml(metaPolicy)}">` : '')
 
-function split(text: string, placeholders: RegExp, codec: Codec, contentType: string): Template {
-  // The pattern captures, so placeholders are at the odd indexes.
-  const parts = text.split(placeholders).map((part, index) => {
-    if (index % 2 === 0) return codec.encode(part)
-    return part === ID_PLACEHOLDER ? 'clientId' : 'cspNonce'
+// They capture, so splitting leaves the placeholders at the odd indexes.
+const ID_ONLY = new RegExp(`(${ID_PLACEHOLDER})`)
+const ID_AND_NONCE = new RegExp(`(${ID_PLACEHOLDER}|${NONCE_PLACEHOLDER})`)
+
+const splitAt = (placeholders: RegExp, text: string): (string | Slot)[] =>
+  text.split(placeholders).map((part, index) => {
+    if (index % 2 === 0) return part
+    return part === ID_PLACEHOLDER ? idSlot : nonceSlot
   })
+
+function toTemplate(pieces: (string | Slot)[], codec: Codec, mediaType: string, charset?: string): Template {
+  const parts = pieces.map((piece) => (typeof piece === 'string' ? codec.encode(piece) : piece))
   return {
-    contentType,
+    contentType: charset ? `${mediaType}; charset=${charset}` : mediaType,
     byteLength: parts.reduce((sum, part) => sum + part.length, 0),
+    needsId: parts.includes(idSlot),
     render: (values) =>
-      Buffer.concat(
-        parts.map((part) => (typeof part === 'string' ? codec.encode(values[part] ?? '') : part)),
-      ),
+      Buffer.concat(parts.map((part) => (typeof part === 'function' ? codec.encode(part(values)) : part))),
   }
 }
 
-export function pageTemplate(bytes: Buffer): Template {
-  const codec = codecOf(bytes)
-  const html = codec.decode(bytes)
-  const at = startOfHead(html, codec.bomLength)
-  const withMeta = `${html.slice(0, at)}<meta name="${CLIENT_ID_META}" content="${ID_PLACEHOLDER}">${html.slice(at)}`
+const countOf = ({ elements, handlers, urls }: InlineCode): number =>
+  elements.size + handlers.size + urls.size
 
-  // Where nothing says which legacy encoding it is, the browser's guess is better than ours.
-  const charset = codec.charset ?? declaredCharset(html) ?? (isUtf8(bytes) ? 'utf-8' : undefined)
-  const contentType = charset ? `text/html; charset=${charset}` : 'text/html'
-  return split(withMeta, new RegExp(`(${ID_PLACEHOLDER}|${NONCE_PLACEHOLDER})`), codec, contentType)
+export function pageTemplate(bytes: Buffer, trust: Trust): Template {
+  const codec = codecOf(bytes)
+  const text = codec.decode(bytes)
+  const html = text.slice(codec.bomLength)
+  const charset = charsetOf(bytes, declaredCharset(html))
+  const scripts = trust === 'all' ? findScripts(html) : undefined
+
+  const head = startOfHead(html)
+  const edits: (Span & { slot: Slot })[] = [{ start: head, end: head, slot: headSlot }]
+  for (const span of scripts?.nonceSpans ?? []) {
+    edits.push({ ...span, slot: span.start === span.end ? newNonceSlot : replacedNonceSlot })
+  }
+  edits.sort((one, other) => one.start - other.start)
+
+  const placeholders = trust === 'none' ? ID_ONLY : ID_AND_NONCE
+  const pieces = [
+    text.slice(0, codec.bomLength),
+    ...splitAt(placeholders, html.slice(0, edits[0]?.start)),
+    ...edits.flatMap(({ end, slot }, index) => [
+      slot,
+      ...splitAt(placeholders, html.slice(end, edits[index + 1]?.start)),
+    ]),
+  ]
+  const template = toTemplate(pieces, codec, 'text/html', charset)
+
+  if (!scripts) return template
+  if (countOf(scripts.code) === 0) return edits.length > 1 ? { ...template, code: scripts.code } : template
+  // Browsers hash the characters, and so far we have looked at the bytes.
+  const readable = readableText(bytes, charset)
+  return { ...template, code: readable === html ? scripts.code : findScripts(readable).code }
 }
 
 /** Nothing if the file has no placeholder. */
 export function scriptTemplate(bytes: Buffer, mediaType = 'text/javascript'): Template | undefined {
   const codec = codecOf(bytes)
   if (!bytes.includes(codec.encode(ID_PLACEHOLDER))) return undefined
-  const charset = codec.charset ?? (isUtf8(bytes) ? 'utf-8' : undefined)
-  const contentType = charset ? `${mediaType}; charset=${charset}` : mediaType
-  return split(codec.decode(bytes), new RegExp(`(${ID_PLACEHOLDER})`), codec, contentType)
+  return toTemplate(splitAt(ID_ONLY, codec.decode(bytes)), codec, mediaType, charsetOf(bytes))
 }
 
 const checkValues = shape({
@@ -98,8 +114,11 @@ const checkValues = shape({
   cspNonce: optional(matching(/^[\w+/=-]+$/, 'base64 text')),
 })
 
-/** Renders HTML as `spaHost` does: adds the id's meta tag and fills both placeholders. */
+/**
+ * Adds the id's meta tag to HTML and fills both placeholders.
+ * The HTML may hold users' text, so no script gets the nonce unless it asks with the placeholder.
+ */
 export function renderPage(html: string, values: PageValues): string {
   if (typeof html !== 'string') fail('renderPage: html', 'must be a string')
-  return pageTemplate(Buffer.from(html)).render(checkValues(values, 'renderPage')).toString()
+  return pageTemplate(Buffer.from(html), 'marked').render(checkValues(values, 'renderPage')).toString()
 }

@@ -14,8 +14,7 @@ export interface Refusal {
   /** A sentence for a person. */
   description: string
   retryAfterSeconds?: number
-  /** One of ours, or the name that the application gave to its own `quota()`. */
-  quota?: QuotaName | (string & {})
+  quota?: QuotaName
   reason?: RefusalReason
   cause?: EndCause
   /** The caller is within its own limit, but is among the heaviest users of a shared quota that is running out. */
@@ -39,7 +38,7 @@ export class Refused extends Error {
 export const badRequest = (error: string, description: string): Refused =>
   new Refused({ status: 400, error, description })
 
-const STORE_UNAVAILABLE: Refusal = {
+export const STORE_UNAVAILABLE: Refusal = {
   status: 503,
   error: 'temporarily_unavailable',
   description: 'The service is unavailable for a moment.',

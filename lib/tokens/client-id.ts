@@ -1,8 +1,9 @@
 // A one-time id is base64url of:
 //   version (1) | flags (1) | issued at (6) | lifetime (4) | nonce (12) | address tag (16) | parent | MAC (16)
-import { createCipheriv, createDecipheriv, randomFillSync, timingSafeEqual } from 'node:crypto'
+import { createCipheriv, createDecipheriv, timingSafeEqual } from 'node:crypto'
 import { type Address, addressFromBytes } from '../addresses/address'
 import { decodeBase64url, deriveKey, hmac, perSecret, type Secrets } from '../common/crypto'
+import { pooledRandom } from './pooled-random'
 
 const VERSION = 1
 const ALLOWED_ADDRESS = 0b1
@@ -58,7 +59,7 @@ export function clientIds(secrets: Secrets): ClientIds {
       bytes[AT.flags] = isAllowed ? ALLOWED_ADDRESS : 0
       bytes.writeUIntBE(issuedAt, AT.issuedAt, 6)
       bytes.writeUInt32BE(expiresAt - issuedAt, AT.lifetime)
-      randomFillSync(bytes, AT.nonce, AT.tag - AT.nonce)
+      bytes.set(pooledRandom(AT.tag - AT.nonce), AT.nonce)
       bytes.set(signer.tag(address), AT.tag)
       bytes.write(parent, AT.parent, 'latin1')
       bytes.set(signer.mac(bytes.subarray(0, macAt)), macAt)

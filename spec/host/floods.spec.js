@@ -2,6 +2,7 @@ import express from 'express'
 import { banList, dosGuard, memoryStore } from 'express-spa-guard'
 import request from 'supertest'
 import { listen, sleep } from '../../harness/loopback'
+import { BanMirror } from '../../lib/bans/ban-mirror'
 import { answerOf, statuses, times } from '../support/oauth'
 import { onBothStores } from '../support/stores'
 import { PAGE, skipAhead, spyOnWarnings, startSuite } from '../support/suite'
@@ -26,6 +27,7 @@ onBothStores('floods at the host', (newStore) => {
     await visit(suite, '203.0.113.6')
       .expect(200)
       .expect('RateLimit', /^"page"; r=9; t=\d+$/)
+      .expect('RateLimit-Policy', '"page"; q=10; w=60; pk=:NjdjMjlhZWNiNzQ3:')
   })
 
   it('bans an address that goes on, at the host and the authorization server', async () => {
@@ -143,6 +145,8 @@ describe('bans over time', () => {
     }
     expect([...lengths.slice(0, 3), ...lengths.slice(-3)]).toEqual([60, 120, 240, 61_440, 86_400, 86_400])
     skipAhead(3_600_000)
+    // Or the process could forget the last ban between two refusals, and start counting them anew.
+    await BanMirror.catchUp(suite.store)
     expect(await banSeconds(suite)).toBe(60)
   })
 

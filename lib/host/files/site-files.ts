@@ -2,35 +2,55 @@ import { createReadStream, realpathSync, type Stats, statSync } from 'node:fs'
 import { readFile, realpath, stat } from 'node:fs/promises'
 import path from 'node:path'
 import { LRUCache } from 'lru-cache'
-import { fail } from '../common/checks'
-import { ID_PLACEHOLDER, pageTemplate, scriptTemplate, type Template } from './template'
+import { fail } from '../../common/checks'
+import { ID_PLACEHOLDER, pageTemplate, scriptTemplate, type Template, type Trust } from '../template'
+import { trueTwins, twinCandidates, type Variant } from './twins'
 
-const MEBIBYTE = 1024 * 1024
-export const MAX_RENDERED_BYTES = 32 * MEBIBYTE
+export const MEBIBYTE = 1024 * 1024
+const MAX_RENDERED_BYTES = 32 * MEBIBYTE
 
 // Timestamps are coarse: a file this new could change again and keep them.
 const SETTLING_MS = 50
 
 const PAGE = /\.s?html?$/i
 const SCRIPT = /\.[cm]?js$/i
-// It may hold a placeholder that we cannot fill.
+// Asked for by its own name, it could hold a placeholder that we cannot fill.
 const COMPRESSED_TWIN = /\.(s?html?|[cm]?js)\.(gz|br|zst)$/i
 const NOT_THERE = ['ENOENT', 'ENOTDIR', 'ENAMETOOLONG', 'ELOOP', 'EINVAL']
 
+export interface StaticFile {
+  kind: 'static'
+  sitePath: string
+  original: Variant
+  twins: Variant[]
+}
+
 export type SiteFile =
   | { kind: 'rendered'; template: Template }
-  | { kind: 'static'; realPath: string }
+  | StaticFile
   | { kind: 'directory' }
   /** There is something, but it must not be served. */
   | { kind: 'hidden' }
 
+interface Settings {
+  root: string
+  index: string
+  trustInlineScripts: boolean
+}
+
+/** Dotfiles and dot segments alike, but for the folder `.well-known` at the top (RFC 8615). */
+export const isHiddenPath = (sitePath: string): boolean =>
+  /[/\\]\./.test(sitePath.replace(/^[/\\]\.well-known(?=[/\\])/, ''))
+
 const isVisibleIn = (root: string, file: string): boolean => {
   const relative = path.relative(root, file)
-  return !path.isAbsolute(relative) && !relative.split(path.sep).some((segment) => segment.startsWith('.'))
+  return !path.isAbsolute(relative) && !isHiddenPath(path.sep + relative)
 }
 
 const versionOf = ({ dev, ino, size, mtimeMs, ctimeMs }: Stats): string =>
-  [dev, ino, size, mtimeMs, ctimeMs].join()
+  `${dev} ${ino} ${size} ${mtimeMs} ${ctimeMs}`
+
+const isSettled = ({ ctimeMs }: Stats, now: number): boolean => Math.abs(now - ctimeMs) > SETTLING_MS
 
 async function holdsPlaceholder(file: string): Promise<boolean> {
   let carried = ''
@@ -48,13 +68,14 @@ const tooLarge = (file: string): string =>
 export class SiteFiles {
   readonly #root: string
   readonly #lookups = new Map<string, Promise<SiteFile | undefined>>()
-  readonly #known = new LRUCache<string, { version: string; file: SiteFile }>({
+  readonly #known = new LRUCache<string, { version: string; twinsVersion: string; file: SiteFile }>({
     max: 10_000,
     maxSize: 4 * MAX_RENDERED_BYTES,
     sizeCalculation: ({ file }) => 1 + (file.kind === 'rendered' ? file.template.byteLength : 0),
   })
 
-  constructor(root: string, index: string) {
+  constructor(private readonly settings: Settings) {
+    const { root, index } = settings
     this.#root = path.resolve(root)
     if (!statSync(this.#root, { throwIfNoEntry: false })?.isDirectory()) {
       fail('spaHost: root', `must be a folder, but there is none at ${this.#root}; build the app first`)
@@ -71,23 +92,31 @@ export class SiteFiles {
   find(sitePath: string): Promise<SiteFile | undefined> {
     let lookup = this.#lookups.get(sitePath)
     if (!lookup) {
-      lookup = this.#look(path.join(this.#root, sitePath)).finally(() => this.#lookups.delete(sitePath))
+      lookup = this.#look(sitePath).finally(() => this.#lookups.delete(sitePath))
       this.#lookups.set(sitePath, lookup)
     }
     return lookup
   }
 
-  async #look(file: string): Promise<SiteFile | undefined> {
+  async #look(sitePath: string): Promise<SiteFile | undefined> {
+    const file = path.join(this.#root, sitePath)
     try {
       const stats = await stat(file)
       if (!stats.isFile()) return { kind: stats.isDirectory() ? 'directory' : 'hidden' }
+      const now = Date.now()
       const version = versionOf(stats)
-      const known = this.#known.get(file)
-      if (known?.version === version) return known.file
+      const earlier = this.#known.get(file)
+      const known = earlier?.version === version ? earlier : undefined
+      let found = known?.file ?? (await this.#classify(sitePath, file, stats))
 
-      const isSettled = Math.abs(Date.now() - stats.ctimeMs) > SETTLING_MS
-      const found = await this.#classify(file, stats.size)
-      if (isSettled) this.#known.set(file, { version, file: found })
+      const candidates = found.kind === 'static' ? await twinCandidates(found.original.realPath) : []
+      const twinsVersion = candidates.map((twin) => versionOf(twin.stats)).join()
+      if (known?.twinsVersion === twinsVersion) return found
+
+      if (found.kind === 'static') found = { ...found, twins: await trueTwins(found.original, candidates) }
+      if (isSettled(stats, now) && candidates.every((twin) => isSettled(twin.stats, now))) {
+        this.#known.set(file, { version, twinsVersion, file: found })
+      }
       return found
     } catch (error) {
       if (NOT_THERE.includes((error as NodeJS.ErrnoException).code ?? '')) return undefined
@@ -96,17 +125,30 @@ export class SiteFiles {
   }
 
   /** By both names, so that neither a link nor another spelling gets a page past as a static file. */
-  async #classify(file: string, size: number): Promise<SiteFile> {
+  async #classify(sitePath: string, file: string, stats: Stats): Promise<SiteFile> {
     const [realRoot, realPath] = await Promise.all([realpath(this.#root), realpath(file)])
     if (!isVisibleIn(realRoot, realPath) || COMPRESSED_TWIN.test(realPath)) return { kind: 'hidden' }
-    const isPage = PAGE.test(file) || PAGE.test(realPath)
-    if (!isPage && !SCRIPT.test(file) && !SCRIPT.test(realPath)) return { kind: 'static', realPath }
-
-    if (size > MAX_RENDERED_BYTES) {
-      if (isPage || (await holdsPlaceholder(realPath))) throw new Error(`spaHost: ${tooLarge(file)}`)
-      return { kind: 'static', realPath }
+    const asItIs: StaticFile = {
+      kind: 'static',
+      sitePath: path.posix.normalize(sitePath),
+      original: { realPath, stats },
+      twins: [],
     }
-    const template = (isPage ? pageTemplate : scriptTemplate)(await readFile(realPath))
-    return template ? { kind: 'rendered', template } : { kind: 'static', realPath }
+    const isPage = PAGE.test(file) || PAGE.test(realPath)
+    if (!isPage && !SCRIPT.test(file) && !SCRIPT.test(realPath)) return asItIs
+
+    if (stats.size > MAX_RENDERED_BYTES) {
+      if (isPage || (await holdsPlaceholder(realPath))) throw new Error(`spaHost: ${tooLarge(file)}`)
+      return asItIs
+    }
+    const bytes = await readFile(realPath)
+    const template = isPage ? pageTemplate(bytes, this.#trustIn(file)) : scriptTemplate(bytes)
+    return template ? { kind: 'rendered', template } : asItIs
+  }
+
+  /** An upload could mark its own script with the placeholder, so only the index page may. */
+  #trustIn(page: string): Trust {
+    if (this.settings.trustInlineScripts) return 'all'
+    return page === path.join(this.#root, this.settings.index) ? 'marked' : 'none'
   }
 }

@@ -1,5 +1,5 @@
 import type { Request } from 'express'
-import type { Refusal } from '../http/refusal'
+import type { Refusal } from '../../http/refusal'
 
 export const FOREIGN_LOAD: Refusal = {
   status: 403,

@@ -1,8 +1,8 @@
 import { LRUCache } from 'lru-cache'
-import type { Report } from '../common/events'
-import { assess, type Bucket, liveBuckets, withHit } from '../stores/sliding-window'
-import { type Charge, type Usage, windowKey } from '../stores/charges'
-import { type Store, StoreError } from '../stores/store'
+import type { Report } from '../../common/events'
+import { assess, type Bucket, liveBuckets, withHit } from '../../stores/sliding-window'
+import { type Charge, type Usage, windowKey } from '../../stores/charges'
+import { type Store, StoreError } from '../../stores/store'
 
 const MAX_LOCAL_COUNTS = 20_000
 

@@ -1,0 +1,138 @@
+import { hash } from 'node:crypto'
+import type { NextFunction, Request, RequestHandler, Response } from 'express'
+import type { Address } from '../../addresses/address'
+import type { AddressList } from '../../addresses/range-table'
+import { type Caller, Gate } from '../../bans/gate'
+import type { Report } from '../../common/events'
+import type { Quota } from '../../options/shared'
+import { wholeSeconds } from '../../common/time'
+import { overQuota } from '../../http/quota-headers'
+import { failureHandler, type Refuse, refuser, type RenderRefusal } from '../../http/refusal'
+import { makeCheapToExtend } from '../../http/dictionary-mode'
+import type { Store } from '../../stores/store'
+import { type BanPolicy, LONGEST_BAN } from '../options'
+import { VisitCounter } from './visit-counter'
+
+interface Settings {
+  store: Store
+  allow: AddressList
+  deny: AddressList
+  ban: BanPolicy | false
+  onEvent: Report
+  renderRefusal: RenderRefusal | undefined
+}
+
+type LimitName = 'page' | 'asset' | 'request'
+
+/** Whose page made the browser ask. Another site's doing never gets a visitor banned. */
+type Initiator = 'own' | 'foreign'
+
+/** Counts the request. If it is over the limit, answers it and resolves to false. */
+type Limiter = (req: Request, res: Response, caller: Caller, initiator: Initiator) => Promise<boolean>
+
+type Serve = (req: Request, res: Response, next: NextFunction, caller: Caller) => Promise<void>
+
+const partitionKeys = new WeakMap<Address, string>()
+
+/** Stands for the address in `RateLimit-Policy`. */
+function partitionKey(address: Address): string {
+  let key = partitionKeys.get(address)
+  if (!key) {
+    key = btoa(hash('sha256', address.caller, 'hex').slice(0, 12))
+    partitionKeys.set(address, key)
+  }
+  return key
+}
+
+/** Limits each address, and bans those that go on regardless. */
+export class FloodControl {
+  readonly visits: VisitCounter
+  readonly refuse: Refuse
+  readonly #gate: Gate
+
+  constructor(
+    private readonly app: string,
+    private readonly settings: Settings,
+    refuse = refuser(settings.renderRefusal),
+  ) {
+    this.visits = new VisitCounter(settings.store, app, settings.onEvent)
+    this.refuse = refuse
+    this.#gate = new Gate(settings)
+  }
+
+  /** Makes a middleware that turns banned callers away and hands the rest to `serve`. */
+  behindGate(serve: Serve): RequestHandler {
+    const fail = failureHandler(this.refuse, this.settings.onEvent)
+    return (req, res, next) => {
+      makeCheapToExtend(req, res)
+      this.#gate.whenReady(() => {
+        const caller = this.#gate.identify(req)
+        const refusal = this.#gate.refusalFor(caller)
+        if (refusal) return this.refuse(req, res, refusal)
+        serve(req, res, next, caller).catch((error: unknown) => fail(error, req, res, next))
+      }, next)
+    }
+  }
+
+  limiter(name: LimitName, { limit, windowMs }: Quota): Limiter {
+    const policy = `"${name}"; q=${limit}; w=${wholeSeconds(windowMs)}`
+
+    return async (req, res, caller, initiator) => {
+      const { address } = caller
+      // Files for other sites are counted apart, so that none of them can use up the visitor's own allowance.
+      const subject =
+        name === 'asset' && initiator === 'foreign' ? `foreign:${address.caller}` : address.caller
+      const { used, exceeded, resetMs } = await this.visits.count({ name, subject, limit, windowMs, cost: 1 })
+      // A timeout middleware may have answered while the store was counting.
+      if (res.headersSent) return false
+
+      const seconds = wholeSeconds(resetMs)
+      // Not on files, where a shared cache would hand one caller's figures to the next.
+      if (name !== 'asset') {
+        res.appendHeader('RateLimit', `"${name}"; r=${exceeded ? 0 : limit - used}; t=${seconds}`)
+        res.appendHeader('RateLimit-Policy', `${policy}; pk=:${partitionKey(address)}:`)
+      }
+      if (!exceeded) return true
+
+      const clientId = name === 'request' ? undefined : this.app
+      this.settings.onEvent({ type: 'quota_refused', quota: name, clientId, address: address.caller })
+      if (initiator === 'own') await this.#strike(caller, windowMs)
+      this.refuse(req, res, this.#gate.refusalFor(caller) ?? overQuota(name, seconds))
+      return false
+    }
+  }
+
+  async #strike({ address, isAllowed }: Caller, windowMs: number): Promise<void> {
+    const { ban, store, onEvent } = this.settings
+    if (!ban || isAllowed) return
+    const range = address.caller
+
+    // Each ban or pardon starts a new count, or the first refusal after one would bring the next.
+    const subject = `refusals:${this.#gate.bans.lastChange(range)}:${range}`
+    const { exceeded } = await this.visits.count({
+      name: 'request',
+      subject,
+      limit: ban.after,
+      windowMs,
+      cost: 1,
+    })
+    if (!exceeded) return
+
+    try {
+      const { durationMs, forgiveAfterMs } = ban
+      const offence = {
+        range,
+        reason: `flooded ${this.app}`,
+        durationMs,
+        forgiveAfterMs,
+        longestMs: LONGEST_BAN,
+      }
+      const { record, isNew } = await store.banOffender(offence)
+      this.#gate.bans.remember(record)
+      const { since, until = Infinity, offences } = record
+      if (isNew) onEvent({ type: 'ban', address: range, durationMs: until - since, offences })
+    } catch (error) {
+      this.visits.tolerate(error)
+    }
+  }
+}

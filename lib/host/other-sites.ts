@@ -1,0 +1,75 @@
+// What the pages of other sites may load from the host, and the headers that let them use it.
+import type { Request, Response } from 'express'
+import { parseUrl } from '../common/urls'
+import { varyWith } from '../http/vary'
+import { isForeignLoad } from './floods/foreign-loads'
+import type { PathList } from './path-list'
+import type { Target } from './routing'
+
+/**
+ * - `own`: the app's own page, a link that was followed, or a program.
+ * - `partner`: a page of one of `origins`.
+ * - `anyone`: another site's page, which may have this answer as long as it holds no id.
+ * - `stranger`: another site's page, which may not.
+ */
+export type Asker = 'own' | 'partner' | 'anyone' | 'stranger'
+
+interface Settings {
+  origins: string[]
+  connectSrc: string[]
+  publicFiles: PathList
+}
+
+// A long referrer is still a URL.
+const referrerOf = ({ headers }: Request): string | undefined =>
+  headers.referer && (parseUrl(headers.referer.split('/', 3).join('/'))?.origin ?? 'null')
+
+export class OtherSites {
+  constructor(
+    private readonly settings: Settings,
+    /** Whether browsers will let none but `origins` frame a page. */
+    private readonly limitsFramesToOrigins: boolean,
+  ) {}
+
+  whoAsks(req: Request, target: Target): Asker {
+    if (!isForeignLoad(req)) return 'own'
+    // Frames, images and classic scripts send no Origin. A page can withhold its referrer, but not forge it.
+    const from = req.headers.origin ?? referrerOf(req)
+    if (from && this.settings.origins.includes(from)) return 'partner'
+    if (target.kind === 'rendered' && target.template.needsId) return 'stranger'
+    return this.#isPublic(target) || this.#mayBePartnersFrame(req, from) ? 'anyone' : 'stranger'
+  }
+
+  /** Call it after the security headers are set, since it replaces one of them. */
+  share(req: Request, res: Response, target: Target, asker: Asker): void {
+    const isPublic = this.#isPublic(target)
+    if (isPublic) res.setHeader('Access-Control-Allow-Origin', '*')
+    else this.allowPartnerToRead(req, res)
+
+    // A shared cache hands the same copy of a file to us and to a partner.
+    const isCachedForPartners = target.kind === 'static' && this.settings.origins.length > 0
+    if (isPublic || isCachedForPartners || asker !== 'own') {
+      res.setHeader('Cross-Origin-Resource-Policy', 'cross-origin')
+    }
+  }
+
+  allowPartnerToRead({ headers: { origin } }: Request, res: Response): void {
+    const { origins } = this.settings
+    if (origins.length === 0) return
+    res.setHeader('Vary', varyWith(res, 'Origin'))
+    if (origin && origins.includes(origin)) res.setHeader('Access-Control-Allow-Origin', origin)
+  }
+
+  #isPublic(target: Target): boolean {
+    return target.kind === 'static' && this.settings.publicFiles(target.sitePath)
+  }
+
+  /**
+   * A partner's frame does not name the partner if its page withholds the referrer, or when it comes back from a
+   * login. It gets the page without an id, and the browser shows that only if the partner is really there.
+   */
+  #mayBePartnersFrame({ headers }: Request, from: string | undefined): boolean {
+    const isFrame = headers['sec-fetch-dest'] === 'iframe' || headers['sec-fetch-dest'] === 'frame'
+    return this.limitsFramesToOrigins && isFrame && (!from || this.settings.connectSrc.includes(from))
+  }
+}
