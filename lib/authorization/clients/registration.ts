@@ -34,6 +34,8 @@ export interface ClientRegistration {
   requireDpop?: boolean
   /** On authorizations started. Default: 1,000 a minute. */
   quota?: Partial<Quota>
+  /** Keeps the last fifth of the quota for callers who have taken little. Default: on if no share is over 0.1. */
+  crowd?: boolean
   /** Fractions of the quota. */
   shares?: {
     /** What one signed-in user may take. Default: 0.1. */
@@ -66,6 +68,7 @@ const client = shape({
   implicit: withDefault(boolean, false),
   requireDpop: withDefault(boolean, false),
   quota: quota(1000),
+  crowd: optional(boolean),
   shares: withDefault(
     shape({
       user: withDefault(fraction, 0.1),

@@ -1,6 +1,6 @@
 import type { Request, Response } from 'express'
 import { addressOf } from '../../addresses/request-address'
-import { quotaRefusal, setQuotaHeaders } from '../../http/quota-headers'
+import { quotaEvent, quotaRefusal, setQuotaHeaders } from '../../http/quota-headers'
 import { badRequest, Refused } from '../../http/refusal'
 import type { OneTimeId } from '../../tokens/client-id'
 import { type AuthorizationRequest, checkRequest } from '../requests/authorization-request'
@@ -11,7 +11,8 @@ import { continueAsUser } from '../interaction/consent'
 import { startSignIn } from '../interaction/sign-in'
 import { freshnessFor, isEnough } from '../users/freshness'
 import { sessionOf } from '../users/session'
-import { loginCharges } from '../quotas/login-quota'
+import { knownBrowser } from '../quotas/known-browser'
+import { loginCharges, type Visitor } from '../quotas/login-quota'
 import { formOf, type Parameters, queryOf } from '../requests/parameters'
 import { resolveRedirectUri } from '../clients/redirect-uris'
 import type { Server } from '../context'
@@ -51,24 +52,20 @@ function callerOf(server: Server, req: Request, query: Parameters): Caller {
 async function spendId(
   server: Server,
   res: Response,
-  { id, client, userId }: { id: OneTimeId; client: Client; userId: string | undefined },
+  { id, client }: Caller,
+  userId: string | undefined,
+  visitor: Visitor,
 ): Promise<'spent' | 'expired' | 'void' | undefined> {
   if (server.gate.voids(id)) return 'void'
   const { parent, nonce, issuedAt, expiresAt } = id
-  const charges = loginCharges(client, id, userId)
+  const charges = loginCharges(client, id, userId, visitor)
   const result = await server.store.spendClientId(parent, { nonce, issuedAt, expiresAt, charges })
   if (result.outcome === 'spent' || result.outcome === 'expired') return result.outcome
 
   setQuotaHeaders(res, charges, result.usages)
   if (result.outcome === 'admitted') return undefined
   const refusal = quotaRefusal(charges, result.usages)
-  server.onEvent({
-    type: 'quota_refused',
-    quota: refusal.quota,
-    clientId: parent,
-    userId,
-    address: id.address.caller,
-  })
+  server.onEvent(quotaEvent(refusal, { clientId: parent, userId, address: id.address.caller }))
   throw new Refused(refusal)
 }
 
@@ -99,7 +96,7 @@ async function answer(
   query: Parameters,
   caller: Caller,
 ): Promise<void> {
-  const { id, client, reply } = caller
+  const { id, reply } = caller
   const checked = requestOf(server, res, query, caller)
   if (!checked) return
   const refuse = (error: string, why: string): void => sendError(res, server.issuer, reply, error, why)
@@ -111,7 +108,8 @@ async function answer(
       "The browser may have withheld the session's cookie. Use a redirect.",
     )
 
-  const reason = await spendId(server, res, { id, client, userId: session?.userId })
+  const visitor = session ? {} : { browser: knownBrowser(server, req), isSilent: checked.prompt === 'none' }
+  const reason = await spendId(server, res, caller, session?.userId, visitor)
   if (reason) {
     server.onEvent({ type: 'id_refused', reason, clientId: id.parent, address: addressOf(req).caller })
     return refuse('unauthorized_client', `This client_id is ${reason}. Get another.`)

@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import type { Request, Response } from 'express'
 import { wayBack } from '../clients/way-back'
 import type { Server } from '../context'
+import { creditFinishedLogin } from '../quotas/finished-login'
 import type { AuthorizationRequest } from '../requests/authorization-request'
 import { sendError } from '../requests/replies'
 import { isFresh, msUntilDistinct } from '../users/freshness'
@@ -53,6 +54,8 @@ export async function resumeSignIn(server: Server, req: Request, res: Response, 
     return callLoginHook(server, req, res, request, pending.url)
 
   await pending.finish()
-  if (isDone) return continueAsUser(server, req, res, request, session)
-  sendError(res, server.issuer, request, 'login_required', 'The user did not sign in again.')
+  if (!isDone)
+    return sendError(res, server.issuer, request, 'login_required', 'The user did not sign in again.')
+  await creditFinishedLogin(server, req, res, { oneTimeId: request.oneTimeId, userId: session.userId })
+  await continueAsUser(server, req, res, request, session)
 }
