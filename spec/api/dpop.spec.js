@@ -1,6 +1,7 @@
 import { get } from 'node:http'
 import express5 from 'express'
 import express4 from 'express4'
+import express418 from 'express418'
 import jwt from 'jsonwebtoken'
 import request from 'supertest'
 import { dpopKey } from '../support/dpop'
@@ -217,6 +218,7 @@ describe('a proof', () => {
 })
 
 describe.each([
+  ['Express 4.18', express418],
   ['Express 4', express4],
   ['Express 5', express5],
 ])('the URL behind a proxy, in %s', (_, express) => {
@@ -245,6 +247,45 @@ describe.each([
     const suite = await start({ express, api: { publicUrl: 'https://shop.example/api/' } })
     expect(await callAt(suite, 'https://shop.example/api/orders')).toBe(200)
     expect(await callAt(suite, `${suite.api}/orders`)).toBe(401)
+  })
+})
+
+describe('a path that a proxy decoded', () => {
+  /** Sends a proof for `named` in a request that arrives at `path`. */
+  async function startAt(publicUrl) {
+    const suite = await start({ api: { publicUrl }, routes: (app) => app.use((req, res) => res.end()) })
+    suite.apps.api.set('trust proxy', false)
+    let token = (await suite.boundLogin()).access_token
+    return async (named, path) => {
+      const DPoP = await suite.apiProof(token, { htu: (publicUrl ?? suite.api) + named })
+      const headers = { Authorization: `DPoP ${token}`, DPoP }
+      const response = await new Promise((resolve) => get(suite.api, { path, headers }, resolve))
+      token = response.resume().headers['rolling-token'] ?? token
+      return response.statusCode
+    }
+  }
+
+  it.each([
+    ['/users/ann%40example.com', '/users/ann@example.com', 200],
+    ['/a%3ab%2Cc%2B%3D%26%24%3B/%C3%a9%20', '/a:b,c+=&$;/%c3%A9%20', 200],
+    ['/a|b[0]', '/a%7Cb%5B0%5D', 200],
+    ['/users/a%2Fb', '/users/a/b', 401],
+    ['/users/a/b', '/users/a%2Fb', 401],
+    ['/users/a%3Fb', '/users/a?b', 401],
+    ['/users/a%23b', '/users/a#b', 401],
+    ['/users/a%2540', '/users/a%40', 401],
+    ['/users/a%2540', '/users/a@', 401],
+    ['/users/a%5Cb', '/users/a\\b', 401],
+    ['/users/@me', '/users/%40me', 401],
+    ['/users//a', '/users/a', 401],
+    ['/users/a%40', '/users/a@/orders', 401],
+  ])('a proof for %s, arriving at %s, gets %d', async (named, path, status) => {
+    expect(await (await startAt('https://shop.example/api'))(named, path)).toBe(status)
+  })
+
+  it('is another path where there is no proxy', async () => {
+    const send = await startAt(undefined)
+    expect([await send('/a%40b', '/a%40b'), await send('/a%40b', '/a@b')]).toEqual([200, 401])
   })
 })
 

@@ -1,9 +1,13 @@
+import { once } from 'node:events'
+import { get } from 'node:http'
 import { Readable } from 'node:stream'
 import compression from 'compression'
 import cors from 'cors'
 import express5 from 'express'
 import { apiGuard, requiredScopes } from 'express-spa-guard'
 import express4 from 'express4'
+import express418 from 'express418'
+import helmet from 'helmet'
 import onHeaders from 'on-headers'
 import request from 'supertest'
 import { spyOnWarnings, startSuite } from '../support/suite'
@@ -12,6 +16,7 @@ const SHOP = 'https://shop.example'
 const PUBLIC = 'public, max-age=600'
 
 describe.each([
+  ['Express 4.18', express418],
   ['Express 4', express4],
   ['Express 5', express5],
 ])('apiGuard in %s', (_, express) => {
@@ -78,6 +83,48 @@ describe.each([
     const { headers } = await roll({ path: '/it' })
     expect(headers).toMatchObject({ 'cache-control': 'no-store', 'content-encoding': 'gzip' })
     for (const name of Object.keys(forCdns)) expect(headers).not.toHaveProperty(name.toLowerCase())
+  })
+
+  it.each([
+    ['no-transform', 'private, no-cache, no-transform'],
+    ['no-store, No-Transform', 'no-store, no-transform'],
+  ])('keeps no-transform from "%s", so that events get past compression', async (theirs, ours) => {
+    const stream = (req, res) =>
+      res.writeHead(200, { 'Content-Type': 'text/event-stream', 'Cache-Control': theirs }).write('data: 1\n\n')
+    const { api, token } = await withHandler(stream, { before: (apps) => apps.api.use(compression()) })
+    const headers = { Authorization: `Bearer ${token}`, 'Accept-Encoding': 'gzip' }
+    const [response] = await once(get(`${api}/it`, { headers }), 'response')
+    expect([response.headers['cache-control'], response.headers['content-encoding']]).toEqual([ours, undefined])
+    expect(String(await once(response, 'data'))).toBe('data: 1\n\n')
+    response.destroy()
+  })
+
+  it.each([
+    ['sets', (res) => res.set('Cache-Control', 'public, no-transform')],
+    ['hooks', (res) => onHeaders(res, () => res.set('Cache-Control', 'public, no-transform'))],
+  ])('keeps no-transform that earlier middleware %s', async (_, write) => {
+    const { roll } = await start({ before: ({ api }) => api.use((req, res, next) => (write(res), next())) })
+    expect((await roll()).headers['cache-control']).toBe('no-store, no-transform')
+  })
+
+  it("warns once of headers that would not fit nginx's buffer", async () => {
+    const warnings = spyOnWarnings()
+    const padded = (req, res) => res.set('Link', 'x'.repeat(req.query.bytes)).end()
+    const { roll } = await withHandler(padded, { before: ({ api }) => api.use(helmet()) })
+    await roll({ path: '/it?bytes=2000' })
+    expect(warnings()).toEqual([])
+    await roll({ path: '/it?bytes=2800' })
+    await roll({ path: '/it?bytes=2800' })
+    expect(warnings()).toEqual([expect.stringMatching(/^SPA_GUARD_LARGE_HEADERS .*proxy_buffer_size/)])
+  })
+
+  it('copies each challenge to a header that gateways leave alone', async () => {
+    const { call, token } = await start({ routes: (app) => app.use(requiredScopes('admin')) })
+    for (const sent of ['forged', token, token]) {
+      const { headers } = await call(sent)
+      expect(headers['rolling-challenge']).toMatch(/^Bearer error=/)
+      expect(headers['rolling-challenge']).toBe(headers['www-authenticate'])
+    }
   })
 
   it('hands a redirect to a client that asks to follow it', async () => {
