@@ -2,17 +2,11 @@ import type { Request } from 'express'
 import type { Quota } from '../options/shared'
 import { warnOnce } from '../common/warnings'
 import type { Charge } from '../stores/charges'
+import { crowdOfUsers } from '../stores/crowd'
 import type { Auth } from './auth'
 import type { Resolver, Settings } from './options'
 
 type Charges = (req: Request, auth: Auth, user: string) => Charge[] | Promise<Charge[]>
-
-function toCharges(auth: Auth, user: string, [perUser, perClient, cost]: [Quota, Quota, number]): Charge[] {
-  return [
-    { name: 'user', subject: user, limit: perUser.limit, windowMs: perUser.windowMs, cost },
-    { name: 'client', subject: auth.clientId, limit: perClient.limit, windowMs: perClient.windowMs, cost },
-  ]
-}
 
 function warnIfOneUserCanExhaust(perUser: Quota, perClient: Quota): void {
   if (perUser.limit * Math.ceil(perClient.windowMs / perUser.windowMs) < perClient.limit) return
@@ -24,7 +18,29 @@ function warnIfOneUserCanExhaust(perUser: Quota, perClient: Quota): void {
 }
 
 /** Makes the function that says what a request is to be charged. */
-export function chargesFrom({ quotas, cost }: Pick<Settings, 'quotas' | 'cost'>): Charges {
+export function chargesFrom({ quotas, cost, crowd }: Pick<Settings, 'quotas' | 'cost' | 'crowd'>): Charges {
+  function toCharges(auth: Auth, user: string, [perUser, perClient, cost]: [Quota, Quota, number]): Charge[] {
+    const own: Charge = {
+      name: 'user',
+      subject: user,
+      limit: perUser.limit,
+      windowMs: perUser.windowMs,
+      cost,
+    }
+    const { limit, windowMs } = perClient
+    return [
+      own,
+      {
+        name: 'client',
+        subject: auth.clientId,
+        limit,
+        windowMs,
+        cost,
+        crowd: crowdOfUsers(own, perClient, crowd),
+      },
+    ]
+  }
+
   const { user: perUser, client: perClient } = quotas
   if (typeof perUser !== 'function' && typeof perClient !== 'function') {
     warnIfOneUserCanExhaust(perUser, perClient)

@@ -41,6 +41,8 @@ export interface ApiGuardOptions extends CommonOptions {
   }
   /** What a request takes from both quotas. Default: 1. */
   cost?: PerRequest<number>
+  /** Keeps the last fifth of `quotas.client` for users who have taken little. Default: on if it holds ten users' quotas. */
+  crowd?: boolean
   /** Refuses tokens that are not bound to a key. Default: false. */
   requireDpop?: boolean
   /** Where browsers reach this server's `/`, for DPoP. Default: the request's own scheme and host. */
@@ -85,6 +87,7 @@ const requestProperty: Check<string> = (value, name) => {
 export const quotaOptions = {
   quotas: withDefault(shape({ user: perRequest(quota(300)), client: perRequest(quota(30_000)) }), {}),
   cost: perRequest(withDefault(integer(0, MAX_COUNT), 1)),
+  crowd: optional(boolean),
   reportOnly: withDefault(boolean, false),
 }
 

@@ -45,7 +45,8 @@ const PROGRAMS = {
 
 const FILES = {
   'app/package.json': '{}',
-  'app/own.ts': 'export {}\ndeclare global { namespace Express { interface Request { auth?: { user: { id: number } } } } }',
+  'app/own.ts':
+    'export {}\ndeclare global { namespace Express { interface Request { auth?: { user: { id: number } } } } }',
   'app/optional.ts': `${OURS}${SET_UP}
     declare global { namespace Express { interface Request { auth?: Auth } } }
     app.get('/', (req) => same<typeof req.auth, Auth | undefined>())`,
@@ -79,7 +80,9 @@ const FILES = {
 
 let cwd
 const tool = (name, ...args) => run(path.join(PROJECT, 'node_modules/.bin', name), args, { cwd })
-const STRICT = '--strict --noUncheckedIndexedAccess --noEmit --module node20 --lib es2023 --types node'.split(' ')
+const STRICT = '--strict --noUncheckedIndexedAccess --noEmit --module node20 --lib es2023 --types node'.split(
+  ' ',
+)
 // TypeScript's own library is skipped, for time. Every package's declarations are checked.
 const compile = (file) => tool('tsc', ...STRICT, '--skipDefaultLibCheck', file)
 

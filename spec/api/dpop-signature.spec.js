@@ -61,9 +61,18 @@ describe.each(DPOP_ALGORITHMS)('a proof that names %s gets the verdict that jose
   it('whatever its header says', async () => {
     const { d } = SIGNERS[alg][0].privateKey.export({ format: 'jwk' })
     const harmless = [{ kid: 'a' }, { use: 'sig' }, { key_ops: ['verify'], ext: true }, { alg }]
-    const harmful = [{ d }, { use: 'enc' }, { key_ops: ['encrypt'] }, { alg: 'HS256' }, { x: 7, n: 7 }, { kty: 'oct' }]
+    const harmful = [
+      { d },
+      { use: 'enc' },
+      { key_ops: ['encrypt'] },
+      { alg: 'HS256' },
+      { x: 7, n: 7 },
+      { kty: 'oct' },
+    ]
     const headers = [...[...harmless, ...harmful].map((jwk) => ({ jwk })), { crit: ['exp'], exp: 1 }]
-    expect(await acceptedAlike(headers.map((header) => proofOf(alg, undefined, header)))).toBe(harmless.length)
+    expect(await acceptedAlike(headers.map((header) => proofOf(alg, undefined, header)))).toBe(
+      harmless.length,
+    )
   })
 
   it('when it is altered, though its key is known by then', async () => {

@@ -90,11 +90,16 @@ describe.each([
     ['no-store, No-Transform', 'no-store, no-transform'],
   ])('keeps no-transform from "%s", so that events get past compression', async (theirs, ours) => {
     const stream = (req, res) =>
-      res.writeHead(200, { 'Content-Type': 'text/event-stream', 'Cache-Control': theirs }).write('data: 1\n\n')
+      res
+        .writeHead(200, { 'Content-Type': 'text/event-stream', 'Cache-Control': theirs })
+        .write('data: 1\n\n')
     const { api, token } = await withHandler(stream, { before: (apps) => apps.api.use(compression()) })
     const headers = { Authorization: `Bearer ${token}`, 'Accept-Encoding': 'gzip' }
     const [response] = await once(get(`${api}/it`, { headers }), 'response')
-    expect([response.headers['cache-control'], response.headers['content-encoding']]).toEqual([ours, undefined])
+    expect([response.headers['cache-control'], response.headers['content-encoding']]).toEqual([
+      ours,
+      undefined,
+    ])
     expect(String(await once(response, 'data'))).toBe('data: 1\n\n')
     response.destroy()
   })

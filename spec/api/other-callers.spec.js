@@ -40,7 +40,10 @@ describe.each([
       const suite = await start(optional, (app) =>
         app.get('/tags', (req, res) => res.set({ 'Cache-Control': 'max-age=60', Vary: 'Accept' }).end()),
       )
-      await suite.get({}, '/tags').expect('Cache-Control', 'max-age=60').expect('Vary', 'Accept, Authorization')
+      await suite
+        .get({}, '/tags')
+        .expect('Cache-Control', 'max-age=60')
+        .expect('Vary', 'Accept, Authorization')
     })
 
     it('still refuses a bad token, and a spent one', async () => {
@@ -69,7 +72,11 @@ describe.each([
       const suite = await start({ fallback: oldJwts() })
       for (const token of [oldToken(), oldToken(), oldToken(undefined, { header: { typ: 'at+jwt' } })]) {
         const { body, headers } = await suite.call(token).expect(200)
-        expect([body.sub, headers['rolling-token'], headers.ratelimit]).toEqual(['mobile', undefined, undefined])
+        expect([body.sub, headers['rolling-token'], headers.ratelimit]).toEqual([
+          'mobile',
+          undefined,
+          undefined,
+        ])
       }
       expect((await suite.call((await suite.signIn()).access_token)).body.userId).toBe('ada')
       await suite.call(`${oldToken()}x`).expect(401)
@@ -117,7 +124,9 @@ describe.each([
 
       const [header, payload, signature] = spent.split('.')
       const spellings = [
-        ...['Token ', 'bearer\t', 'Bearer Bearer ', `Bearer ${oldToken()} `, ''].map((before) => before + spent),
+        ...['Token ', 'bearer\t', 'Bearer Bearer ', `Bearer ${oldToken()} `, ''].map(
+          (before) => before + spent,
+        ),
         `Bearer "${spent}"`,
         `Bearer ${spent}=`,
         `Bearer ${spent.replaceAll('.', '%2E')}`,
@@ -128,7 +137,8 @@ describe.each([
         `Bearer ${encode({ alg: 'none' })}.${payload}.`,
         `Bearer ${header}.${encode({ ...claimsOf(spent), aud: 'another API' })}.${signature}`,
       ]
-      for (const Authorization of spellings) await suite.get({ Authorization, 'X-API-Key': 'key' }).expect(401)
+      for (const Authorization of spellings)
+        await suite.get({ Authorization, 'X-API-Key': 'key' }).expect(401)
       await suite.get({ 'X-Access-Token': spent }).expect(401)
       expect(fallback).not.toHaveBeenCalled()
     })
@@ -190,18 +200,24 @@ describe.each([
       )
       const { access_token } = await suite.signIn({ scope: 'orders' })
       await suite.call(access_token, { path: '/who' }).expect(200, { spa: 'ada', of: 'ada' })
-      await suite.call(oldToken({ userId: 'x' }, { noTimestamp: true })).expect(200, { auth: { userId: 'x' } })
+      await suite
+        .call(oldToken({ userId: 'x' }, { noTimestamp: true }))
+        .expect(200, { auth: { userId: 'x' } })
     })
 
     it('is set by a second guard too', async () => {
-      const suite = await start({}, (app, options) => app.use(apiGuard({ ...options, requestProperty: 'spa' }), report))
+      const suite = await start({}, (app, options) =>
+        app.use(apiGuard({ ...options, requestProperty: 'spa' }), report),
+      )
       expect((await suite.call((await suite.signIn()).access_token)).body.spa).toBe('ada')
     })
   })
 })
 
 it.each([
-  ...['headers', 'url', 'body', 'query', '__proto__', 'constructor', 'a.b', ''].map((name) => ({ requestProperty: name })),
+  ...['headers', 'url', 'body', 'query', '__proto__', 'constructor', 'a.b', ''].map((name) => ({
+    requestProperty: name,
+  })),
   { credentialsRequired: 'false' },
   { fallback: [() => {}] },
   { reportOnly: 1 },

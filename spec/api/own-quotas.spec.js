@@ -49,7 +49,9 @@ onBothStores('quota()', (newStore) => {
     // The guard had admitted it, and so charged it.
     expect(headers.ratelimit).toMatch(/^"user"; r=296; .*"client"; .*"export"; r=0; t=\d+$/)
     expect(headers['ratelimit-policy']).toContain('"export"; q=2; w=60;')
-    expect(refusals(suite)).toEqual([{ type: 'quota_refused', quota: 'export', clientId: 'shop', userId: 'ada' }])
+    expect(refusals(suite)).toEqual([
+      { type: 'quota_refused', quota: 'export', clientId: 'shop', userId: 'ada' },
+    ])
     expect((await ada('/orders')).status).toBe(200)
   })
 
@@ -64,7 +66,10 @@ onBothStores('quota()', (newStore) => {
 
   it('P5: counts anonymous callers by address, exactly, when they come at once', async () => {
     const suite = await start(newStore())
-    expect(statuses(await times(6, (index) => suite.from(`2001:db8::${index + 1}`)))).toEqual({ 200: 2, 429: 4 })
+    expect(statuses(await times(6, (index) => suite.from(`2001:db8::${index + 1}`)))).toEqual({
+      200: 2,
+      429: 4,
+    })
     await suite.from('203.0.113.7').expect(200)
     expect(refusals(suite)[0]).toEqual({ type: 'quota_refused', quota: 'export', address: '2001:db8::/56' })
   })
@@ -106,7 +111,9 @@ describe('quota()', () => {
     const fallback = expressjwt({ secret: SECRET, algorithms: ['HS256'] })
     const suite = await start(memoryStore(), {}, { fallback })
     const old = (sub) => () => suite.call(jwt.sign({ sub }, SECRET), { path: '/export' })
-    expect(await inTurn(old('ada'), await suite.as('ada'), old('ada'), old('grace'))).toEqual([200, 200, 429, 200])
+    expect(await inTurn(old('ada'), await suite.as('ada'), old('ada'), old('grace'))).toEqual([
+      200, 200, 429, 200,
+    ])
   })
 
   it("prefers its own hooks to the guard's", async () => {
@@ -132,12 +139,16 @@ describe('quota()', () => {
     },
   )
 
-  it.each([{ name: 'user' }, { name: 'a"b' }, { name: undefined }, { limit: 0 }, { limit: undefined }, { key: 'a' }])(
-    'refuses the option %p',
-    (option) => {
-      expect(() => quota({ store: memoryStore(), name: 'export', limit: 1, ...option })).toThrow(
-        `quota: ${Object.keys(option)[0]} must`,
-      )
-    },
-  )
+  it.each([
+    { name: 'user' },
+    { name: 'a"b' },
+    { name: undefined },
+    { limit: 0 },
+    { limit: undefined },
+    { key: 'a' },
+  ])('refuses the option %p', (option) => {
+    expect(() => quota({ store: memoryStore(), name: 'export', limit: 1, ...option })).toThrow(
+      `quota: ${Object.keys(option)[0]} must`,
+    )
+  })
 })

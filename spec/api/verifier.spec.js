@@ -20,7 +20,12 @@ const signed = (content, secret = current) => `${content}.${mac(content, keyOf.g
 function jsonwebtokensVerdict(token) {
   for (const secret of [current, older]) {
     try {
-      return jwt.verify(token, keyOf.get(secret), { algorithms: ['HS256'], issuer, audience, ignoreExpiration: true })
+      return jwt.verify(token, keyOf.get(secret), {
+        algorithms: ['HS256'],
+        issuer,
+        audience,
+        ignoreExpiration: true,
+      })
     } catch {
       // The other secret may have signed it.
     }
@@ -42,8 +47,18 @@ function acceptedAlike(arbitraryToken) {
 const anyText = fc.string({ unit: 'binary', maxLength: 20 })
 const payloads = fc
   .tuple(
-    fc.dictionary(fc.constantFrom('name', 'constructor', '__proto__', 'é', '7'), fc.jsonValue({ maxDepth: 1 })),
-    fc.record({ sub: anyText, scope: anyText, exp: fc.nat(), gen: fc.nat(), lane: fc.nat(31), pos: fc.nat() }),
+    fc.dictionary(
+      fc.constantFrom('name', 'constructor', '__proto__', 'é', '7'),
+      fc.jsonValue({ maxDepth: 1 }),
+    ),
+    fc.record({
+      sub: anyText,
+      scope: anyText,
+      exp: fc.nat(),
+      gen: fc.nat(),
+      lane: fc.nat(31),
+      pos: fc.nat(),
+    }),
   )
   .map(([own, ours]) => ({ ...own, iss: issuer, aud: audience, client_id: 'shop', fam: 'f', ...ours }))
 const tokenOf = (payload, secret) => signed(`${HEADER}.${encode(JSON.stringify(payload))}`, secret)
@@ -51,11 +66,13 @@ const tokenOf = (payload, secret) => signed(`${HEADER}.${encode(JSON.stringify(p
 const strayCharacters = fc.constantFrom('', '.', '=', ' ', '\n', '+', '/', 'A', 'B', '\0', 'é', '\ud800')
 /** Drops, inserts or replaces a character, or gives one a high byte. Half of the edits fall near the end. */
 const edited = (texts) =>
-  fc.tuple(texts, fc.nat(), fc.boolean(), fc.nat(2), strayCharacters).map(([text, seed, nearEnd, kind, stray]) => {
-    const at = text.length - (seed % (nearEnd ? 3 : text.length))
-    const put = kind === 2 ? String.fromCharCode(text.charCodeAt(at) + 256) : stray
-    return text.slice(0, at) + put + text.slice(at + Math.min(kind, 1))
-  })
+  fc
+    .tuple(texts, fc.nat(), fc.boolean(), fc.nat(2), strayCharacters)
+    .map(([text, seed, nearEnd, kind, stray]) => {
+      const at = text.length - (seed % (nearEnd ? 3 : text.length))
+      const put = kind === 2 ? String.fromCharCode(text.charCodeAt(at) + 256) : stray
+      return text.slice(0, at) + put + text.slice(at + Math.min(kind, 1))
+    })
 
 describe('the verifier agrees with jsonwebtoken', () => {
   it('on valid tokens, under either secret', () => {

@@ -38,10 +38,9 @@ async function startNginx(port, upstream, edit = (text) => text) {
   const ca = readFileSync(path.join(folder, 'shop.crt'))
   const visit = (headers, localAddress, target = '/') =>
     new Promise((resolve, reject) =>
-      get(`https://127.0.0.1:${port}${target}`, { ca, headers, localAddress }, (res) => resolve(res.resume())).on(
-        'error',
-        reject,
-      ),
+      get(`https://127.0.0.1:${port}${target}`, { ca, headers, localAddress }, (res) =>
+        resolve(res.resume()),
+      ).on('error', reject),
     )
   await until(visit)
   return visit
@@ -104,7 +103,9 @@ it('behind an nginx that strips a prefix and decodes the path, a proof opens its
     api: { publicUrl },
     routes: (app) => app.use('/users', (req, res) => res.set('X-Received', req.originalUrl).end()),
   })
-  const visit = await startNginx(port, `${suite.api}/`, (text) => text.replace('location / ', 'location /api/ '))
+  const visit = await startNginx(port, `${suite.api}/`, (text) =>
+    text.replace('location / ', 'location /api/ '),
+  )
   const DPoP = await key.proof('POST', `${suite.issuer}/token`)
   const { lanes } = await suite.signIn({ lanes: 3, headers: { DPoP } })
 
@@ -115,7 +116,9 @@ it('behind an nginx that strips a prefix and decodes the path, a proof opens its
   }
   expect(await send(lanes[0], '/users/ann%40example.com')).toBe('/users/ann@example.com')
   const printable = String.fromCharCode(...Array.from({ length: 95 }, (_, index) => 32 + index))
-  expect(await send(lanes[1], `/users/${encodeURIComponent(`é${printable.replace('/', '')}`)}`)).toMatch(/^\/users/)
+  expect(await send(lanes[1], `/users/${encodeURIComponent(`é${printable.replace('/', '')}`)}`)).toMatch(
+    /^\/users/,
+  )
   expect(await send(lanes[2], '/users/ann%2Forders')).toBe(401)
 })
 
@@ -129,8 +132,14 @@ it("behind nginx's default buffers, no answer becomes a 502 before a warning has
   const { lanes } = await suite.signIn({ lanes: 32 })
   const outcomes = new Set()
   for (const [index, token] of lanes.entries()) {
-    const { statusCode } = await visit({ Authorization: `Bearer ${token}` }, undefined, `/?bytes=${index * 64}`)
-    outcomes.add(`${statusCode} ${warnings().some((each) => each.includes('LARGE_HEADERS')) ? 'warned' : 'quiet'}`)
+    const { statusCode } = await visit(
+      { Authorization: `Bearer ${token}` },
+      undefined,
+      `/?bytes=${index * 64}`,
+    )
+    outcomes.add(
+      `${statusCode} ${warnings().some((each) => each.includes('LARGE_HEADERS')) ? 'warned' : 'quiet'}`,
+    )
   }
   expect([...outcomes]).toEqual(['200 quiet', '200 warned', '502 warned'])
 })
