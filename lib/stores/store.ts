@@ -73,7 +73,7 @@ export type LoginState = EndCause | number
 
 export interface EndsCursor {
   /** Changes when the store may have lost data. */
-  epoch: number
+  epoch: string
   sequence: number
 }
 
@@ -170,7 +170,7 @@ export interface Store {
   spendTicket(app: string, spend: TicketSpend): Promise<Charged | TokenRefused>
   /** The state of each login, in order. */
   loginStates(app: string, logins: FamilyRef[]): Promise<LoginState[]>
-  /** Says which logins are worth a new look. It answers for a cursor up to half a minute old. */
+  /** Says which logins are worth a new look. */
   recentEnds(app: string, after?: EndsCursor): Promise<RecentEnds>
 
   /** Replaces any ban on the same range. */

@@ -85,7 +85,7 @@ export function memoryStore(options: MemoryStoreOptions = {}): Store {
     spendTicket: (app, ticket) => decide((now) => tickets.spend(app, ticket, now)),
     loginStates: (app, logins) => decide((now) => logins.map((login) => families.stateOf(app, login, now))),
     // Looking at every login is cheap here, so this store keeps no list of ends.
-    recentEnds: () => Promise.resolve({ cursor: { epoch: wholeSince, sequence: 0 } }),
+    recentEnds: () => Promise.resolve({ cursor: { epoch: '', sequence: 0 } }),
 
     ban: (range, reason, durationMs) => decide((now) => bans.ban(range, reason, durationMs, now)),
     banOffender: (offence) => decide((now) => bans.banOffender(offence, now)),

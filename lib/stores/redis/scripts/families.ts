@@ -136,14 +136,14 @@ local function decide(call)
 end`,
 })
 
+/** Like `revokeUser`, it logs even a login that Redis has lost, whose sockets may still be open. */
 export const revokeFamily = script({
   flags: 'allow-oom',
   body: `${LOG_END}
 local function decide(call)
   local family = KEYS[call.family]
-  if redis.call('EXISTS', family) == 0 or redis.call('HSETNX', family, 'ended', call.cause) == 0 then return false end
   logEnd(KEYS[call.ends], family)
-  return true
+  return redis.call('EXISTS', family) == 1 and redis.call('HSETNX', family, 'ended', call.cause) == 1
 end`,
 })
 
@@ -152,8 +152,7 @@ export const revokeUser = script({
   flags: 'allow-oom',
   body: `${LOG_END}
 local function decide(call)
-  if redis.call('HDEL', KEYS[call.user], 'epoch') == 0 then return false end
   logEnd(KEYS[call.ends], KEYS[call.user])
-  return true
+  return redis.call('HDEL', KEYS[call.user], 'epoch') == 1
 end`,
 })

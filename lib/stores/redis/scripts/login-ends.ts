@@ -17,12 +17,13 @@ end`
 /**
  * Defines `logEnd(log, key)`, which notes the key of a family or user that was revoked.
  * Scores always rise, and follow the clock so that they go on rising after the log has expired.
+ * The lowest entry is never trimmed, since it may be the readers' mark.
  */
 export const LOG_END = `
 local function logEnd(log, key)
   local newest = tonumber(redis.call('ZRANGE', log, -1, -1, 'WITHSCORES')[2]) or 0
   redis.call('ZADD', log, math.max(now, newest + 1), string.match(key, '.*}:(.*)'))
-  redis.call('ZREMRANGEBYRANK', log, 0, -${LOG_LENGTH + 1})
+  redis.call('ZREMRANGEBYRANK', log, 1, -${LOG_LENGTH + 1})
   redis.call('PEXPIRE', log, ${LOG_LIFETIME})
 end`
 
@@ -30,8 +31,20 @@ end`
 export const recentEnds = script({
   flags: 'allow-oom',
   body: `${WHOLE_SINCE}
+-- Readers mark the log, with a score below any entry's, so that they notice if it is ever lost.
+local function markOf(log)
+  local mark = redis.call('ZSCORE', log, 'mark')
+  if not mark then
+    mark = string.format('%d', -now)
+    redis.call('ZADD', log, mark, 'mark')
+  end
+  redis.call('PEXPIRE', log, ${LOG_LIFETIME})
+  return mark
+end
+
 local function decide(call)
-  local cursor = { epoch = wholeSince(call.wholeSince), sequence = call.sequence }
+  local epoch = string.format('%d %d', wholeSince(call.wholeSince), markOf(KEYS[call.ends]))
+  local cursor = { epoch = epoch, sequence = call.sequence }
   local entries = redis.call('ZRANGE', KEYS[call.ends], string.format('(%d', call.sequence), '+inf', 'BYSCORE', 'WITHSCORES')
   local names = {}
   for at = 1, #entries, 2 do

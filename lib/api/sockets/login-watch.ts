@@ -1,0 +1,125 @@
+import { clearTimeout, setImmediate, setTimeout } from 'node:timers'
+import { SECOND } from '../../common/time'
+import type { EndCause } from '../../protocol'
+import { type EndsCursor, type FamilyRef, type Store, StoreError } from '../../stores/store'
+
+/** `unavailable` means that the login may well be alive, but the store could not say so. */
+export type WatchEnd = EndCause | 'unavailable'
+
+export type EndListener = (cause: WatchEnd) => void
+
+// A listener must hear within 5 seconds. At worst that takes the patience, one more pause and one more wait.
+const ROUND_INTERVAL_MS = 1500
+const PATIENCE_MS = 3500
+const RETRY_PAUSE_MS = 250
+const STORE_WAIT_MS = SECOND
+
+// Redis serves nobody else while it reads them.
+const LOGINS_PER_CALL = 1000
+
+interface Watched extends FamilyRef {
+  listeners: Set<EndListener>
+  /** When to ask the store about it again: at once if it is new, and later when it is due to expire. */
+  dueAt: number
+}
+
+/** The store's own timeout may be far longer than a socket can wait. */
+function inTime<T>(answer: Promise<T>): Promise<T> {
+  return new Promise((resolve, reject) => {
+    // If it was this process that stalled, the reply is waiting in the socket: read it first.
+    const giveUp = (): void => void setImmediate(() => reject(new StoreError('The store is slow')))
+    const timer = setTimeout(giveUp, STORE_WAIT_MS).unref()
+    void answer.then(resolve, reject).finally(() => clearTimeout(timer))
+  })
+}
+
+/**
+ * Watches the logins of one parent client. Each round asks the store what was revoked since the last,
+ * and then reads only the logins that are named, new or due to expire. It stops with its last listener.
+ */
+export class LoginWatch {
+  readonly #logins = new Map<string, Watched>()
+  #cursor: EndsCursor | undefined
+  /** When the last round that succeeded began. Every login here was alive then, or has come since. */
+  #confirmedAt = performance.now()
+  #timer: NodeJS.Timeout | undefined
+  #isStopped = false
+
+  constructor(
+    private readonly store: Store,
+    private readonly app: string,
+    private readonly onStop: () => void,
+  ) {
+    this.#nextRound(ROUND_INTERVAL_MS)
+  }
+
+  /** Returns the function that takes the listener off. */
+  add(login: FamilyRef, listener: EndListener): () => void {
+    const watched = this.#logins.get(login.familyId) ?? { ...login, listeners: new Set(), dueAt: 0 }
+    this.#logins.set(login.familyId, watched)
+    watched.listeners.add(listener)
+    return () => {
+      if (watched.listeners.delete(listener) && watched.listeners.size === 0) this.#forget(watched)
+    }
+  }
+
+  #forget({ familyId }: Watched): void {
+    this.#logins.delete(familyId)
+    if (this.#logins.size > 0) return
+    this.#isStopped = true
+    clearTimeout(this.#timer)
+    this.onStop()
+  }
+
+  #end(watched: Watched, cause: WatchEnd): void {
+    const listeners = [...watched.listeners]
+    if (listeners.length === 0) return
+    watched.listeners.clear()
+    this.#forget(watched)
+    for (const listener of listeners) listener(cause)
+  }
+
+  #nextRound(delayMs: number): void {
+    if (!this.#isStopped) this.#timer = setTimeout(() => void this.#round(), delayMs).unref()
+  }
+
+  async #round(): Promise<void> {
+    const startedAt = performance.now()
+    try {
+      await this.#readLogins(await this.#findDue(startedAt))
+      this.#confirmedAt = startedAt
+      this.#nextRound(Math.max(RETRY_PAUSE_MS, startedAt + ROUND_INTERVAL_MS - performance.now()))
+    } catch {
+      if (performance.now() - this.#confirmedAt >= PATIENCE_MS) {
+        for (const watched of [...this.#logins.values()]) this.#end(watched, 'unavailable')
+      }
+      this.#nextRound(RETRY_PAUSE_MS)
+    }
+  }
+
+  async #findDue(now: number): Promise<Watched[]> {
+    const { cursor, revoked } = await inTime(this.store.recentEnds(this.app, this.#cursor))
+    this.#cursor = cursor
+    const [familyIds, users] = [new Set(revoked?.familyIds), new Set(revoked?.users)]
+    const due: Watched[] = []
+    for (const watched of this.#logins.values()) {
+      // Marked, so that it stays due if this round fails: the cursor has moved on.
+      if (!revoked || familyIds.has(watched.familyId) || users.has(watched.user)) watched.dueAt = 0
+      if (watched.dueAt <= now) due.push(watched)
+    }
+    return due
+  }
+
+  async #readLogins(due: Watched[]): Promise<void> {
+    for (let from = 0; from < due.length && !this.#isStopped; from += LOGINS_PER_CALL) {
+      const logins = due.slice(from, from + LOGINS_PER_CALL)
+      const askedAt = performance.now()
+      const states = await inTime(this.store.loginStates(this.app, logins))
+      for (const [index, watched] of logins.entries()) {
+        const state = states[index] ?? 'unavailable'
+        if (typeof state === 'number') watched.dueAt = askedAt + state
+        else this.#end(watched, state)
+      }
+    }
+  }
+}

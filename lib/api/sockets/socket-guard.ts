@@ -1,0 +1,112 @@
+import type { IncomingMessage } from 'node:http'
+import type { Request } from 'express'
+import { fingerprint } from '../../common/crypto'
+import { type Refusal, Refused, STORE_UNAVAILABLE } from '../../http/refusal'
+import { splitTarget } from '../../http/request-target'
+import { endpointUrl } from '../../protocol'
+import { StoreError } from '../../stores/store'
+import { type Auth, plainAuth } from '../auth'
+import { chargesFrom } from '../charges'
+import { overQuotaRefusal } from '../enforce-quotas'
+import {
+  invalidTicket,
+  type Presented,
+  splitTicket,
+  ticketCheck,
+  withoutTicket,
+} from '../tickets/ticket-check'
+import { endedSignal } from './ended-signal'
+import { checkOptions, type SocketGuardOptions } from './options'
+
+/** For a library such as socket.io, whose connections are not one request each. */
+export interface SocketSession {
+  /** What `client.ticketUrl()` gave for the request's path, as the page sent it. */
+  ticketUrl: unknown
+  /** Abort it when the session closes. It takes the place of the request's own socket. */
+  closed: AbortSignal
+}
+
+export interface AdmittedSocket {
+  auth: Auth
+  /** Aborts when the login ends or cannot be checked. `ended.reason.cause` says which. Close the socket then. */
+  ended: AbortSignal
+}
+
+/** What a socket guard rejects with, unless a function of the application's has thrown. */
+export type SocketRefusal = Error & Refusal
+
+const FOREIGN_ORIGIN: Refusal = {
+  status: 403,
+  error: 'origin_not_allowed',
+  description: 'Pages of this origin may not connect.',
+}
+
+const asError = (refusal: Refusal): SocketRefusal =>
+  Object.assign(new Error(refusal.description), { name: 'SocketRefusal' }, refusal)
+
+const ignore = (): void => undefined
+
+/** Lets a socket open once for each ticket, within the quotas, and says when its login has ended. */
+export function socketGuard(
+  options: SocketGuardOptions,
+): (req: IncomingMessage, session?: SocketSession) => Promise<AdmittedSocket> {
+  const settings = checkOptions(options, 'socketGuard')
+  const { store, origins, publicUrl } = settings
+  const tickets = ticketCheck(settings)
+  const chargesFor = chargesFrom(settings)
+
+  function baseOf({ headers: { host = '' } }: IncomingMessage): string {
+    // A host that ended in a path could pass one URL's ticket off as another's.
+    return publicUrl ?? `http://${/^[\w.:[\]-]+$/.test(host) ? host : 'invalid'}`
+  }
+
+  function isFromAllowedPage(req: IncomingMessage): boolean {
+    const { origin, 'sec-fetch-site': site } = req.headers
+    if (origin !== undefined) return origins.includes(origin)
+    // A WebSocket always names its origin, but a long poll of the page's own does not.
+    const ownHost = baseOf(req).split('/')[2]
+    return site === 'same-origin' && origins.some((each) => new URL(each).host === ownHost)
+  }
+
+  function ticketOf(req: IncomingMessage, session: SocketSession | undefined): Presented {
+    const { method, url = '' } = req
+    const carrier = session ? session.ticketUrl : url
+    const found = typeof carrier === 'string' && splitTicket(splitTarget(carrier).query)
+    if (!found) throw invalidTicket('The request has no ticket.')
+    // The path is always the request's, or an image's ticket could open a session.
+    const target = {
+      url: endpointUrl(baseOf(req), splitTarget(url).path),
+      isProxied: publicUrl !== undefined,
+    }
+    return { ...found, method, target }
+  }
+
+  async function admit(req: IncomingMessage, session?: SocketSession): Promise<AdmittedSocket> {
+    if (!isFromAllowedPage(req)) throw new Refused(FOREIGN_ORIGIN)
+    // The quota functions are typed for an IncomingMessage, and nothing else reads the request.
+    const { payload, charges, usages } = await tickets.redeem(ticketOf(req, session), (payload) =>
+      chargesFor(req as Request, plainAuth(payload), fingerprint(payload.sub)),
+    )
+    const auth = plainAuth(payload)
+    const refusal = overQuotaRefusal(settings, auth, charges, usages)
+    if (refusal) throw new Refused(refusal)
+
+    const ended = endedSignal(store, payload, session ? session.closed : req.socket)
+    if (ended.aborted) throw new Refused(STORE_UNAVAILABLE)
+    req.url &&= withoutTicket(req.url)
+    return { auth, ended }
+  }
+
+  return async function socketGuard(req, session) {
+    // Node hands an upgrade's socket over with no listener, so a reset while we wait would end the process.
+    if (!session) req.socket.on('error', ignore)
+    try {
+      return await admit(req, session)
+    } catch (error) {
+      if (error instanceof Refused) throw asError(error.refusal)
+      if (!(error instanceof StoreError)) throw error
+      settings.onEvent({ type: 'store_fault', message: error.message })
+      throw asError(STORE_UNAVAILABLE)
+    }
+  }
+}
