@@ -16,6 +16,7 @@ const GOOD = {
   authorizationServer: () => ({ ...server, clients: [client], getUser() {}, login() {} }),
   apiGuard: () => server,
   dosGuard: () => ({ store }),
+  socketGuard: () => ({ ...server, origins: ['https://shop.example'] }),
   quota: () => ({ store, name: 'export', limit: 2 }),
   clientIdIssuer: () => ({ store, secret: SECRET, clientId: 'shop' }),
   banList: () => ({ store }),
