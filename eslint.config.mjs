@@ -39,6 +39,12 @@ export default defineConfig(
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
     },
   },
+  // Users' projects, whose dependencies and types are installed only while a test runs.
+  {
+    files: ['spec/*/fixtures/**/*.{ts,tsx}'],
+    extends: [typescript.configs.disableTypeChecked],
+    rules: { '@typescript-eslint/explicit-function-return-type': 'off' },
+  },
   { files: ['spec/**'], languageOptions: { globals: globals.jest } },
   // What the tests' page defines, for the functions that run in it.
   {

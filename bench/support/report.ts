@@ -29,8 +29,9 @@ export function printTable(title: string, rows: Record<string, string | number>[
     console.log(`| ${line.map((cell, index) => cell.padEnd(widths[index] ?? 0)).join(' | ')} |`)
 }
 
-async function runParts(parts: Record<string, () => Promise<void>>): Promise<void> {
-  const chosen = process.argv.slice(2)
+type Parts = Record<string, () => Promise<void>>
+
+async function runParts(parts: Parts, chosen: string[]): Promise<void> {
   for (const name of chosen.length > 0 ? chosen : Object.keys(parts)) {
     const part = parts[name]
     if (!part) throw new Error(`The parts are: ${Object.keys(parts).join(', ')}`)
@@ -39,10 +40,10 @@ async function runParts(parts: Record<string, () => Promise<void>>): Promise<voi
 }
 
 /** Runs the parts named on the command line, or all. Each one's servers are stopped however it ends. */
-export function runBenchmark(parts: Record<string, () => Promise<void>>): void {
+export function runBenchmark(parts: Parts, chosen = process.argv.slice(2)): void {
   console.log(`${cpus().length} × ${cpus()[0]?.model ?? 'unknown CPU'}, Node ${process.version}`)
   process.once('SIGINT', () => void cleanUp().finally(() => process.exit(130)))
-  runParts(parts).catch((error: unknown) => {
+  runParts(parts, chosen).catch((error: unknown) => {
     console.error(error)
     process.exitCode = 1
   })
