@@ -2,7 +2,7 @@ import type { Request, RequestHandler, Response } from 'express'
 import { corsHeaders, exposeOurHeaders, isPreflight } from '../http/cors'
 import { asJson, failureHandler, Refused, refuser } from '../http/refusal'
 import { splitTarget } from '../http/request-target'
-import { AUTHORIZE_PATH, END_SESSION_PATH, REVOKE_PATH, SILENT_PATH, TOKEN_PATH } from '../protocol'
+import { AUTHORIZE_PATH, END_SESSION_PATH, REVOKE_PATH, SILENT_PATH, TICKET_PATH, TOKEN_PATH } from '../protocol'
 import { cookieCorsHeaders } from './clients/app-origins'
 import { wayBack } from './clients/way-back'
 import { assembleServer, type Server } from './context'
@@ -10,6 +10,7 @@ import { authorize, authorizeInPlace } from './endpoints/authorize'
 import { endSession, issueEndSessionUrl } from './endpoints/end-session'
 import { metadata, METADATA_PATH } from './endpoints/metadata'
 import { revoke } from './endpoints/revoke'
+import { ticketEndpoint } from './endpoints/ticket'
 import { token } from './endpoints/token'
 import { decideConsent } from './interaction/consent'
 import { stepPath } from './interaction/pending'
@@ -40,6 +41,7 @@ function endpointsOf(server: Server): Map<string, Endpoint> {
     [base + stepPath('resume'), { methods: ['GET'], handle: resumeSignIn }],
     [base + stepPath('consent'), { methods: ['POST'], handle: decideConsent }],
     [base + TOKEN_PATH, { methods: ['POST'], isFetched: true, handle: token }],
+    [base + TICKET_PATH, { methods: ['POST'], isFetched: true, handle: ticketEndpoint(server) }],
     [base + REVOKE_PATH, { methods: ['POST'], isFetched: true, servesBanned: true, handle: revoke }],
     [
       base + END_SESSION_PATH,
