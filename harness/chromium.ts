@@ -3,11 +3,12 @@ import path from 'node:path'
 import { type Browser, chromium } from 'playwright-core'
 import { onCleanup } from './cleanup'
 
+// The headless shell is the same engine with no window around it, and opens a page for a fifth of the CPU.
+const NAMES = ['chromium-headless-shell', 'chromium', 'chromium-browser', 'google-chrome']
+
 function findChromium(): string {
   const folders = (process.env.PATH ?? '').split(path.delimiter)
-  const candidates = ['chromium', 'chromium-browser', 'google-chrome'].flatMap((name) =>
-    folders.map((folder) => path.join(folder, name)),
-  )
+  const candidates = NAMES.flatMap((name) => folders.map((folder) => path.join(folder, name)))
   const found = process.env.CHROMIUM_PATH ?? candidates.find((file) => existsSync(file))
   if (!found) throw new Error('No Chromium on PATH. Run npm test, or set CHROMIUM_PATH.')
   return found

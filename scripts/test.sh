@@ -11,6 +11,8 @@ has redis-server || missing+=(redis-server)
 has nginx || missing+=(nginx-light)
 has openssl || missing+=(openssl)
 has git || missing+=(git)
+# Optional, but it makes the tests much quicker.
+[ -n "${CHROMIUM_PATH:-}" ] || has chromium-headless-shell || [ ! -e /etc/debian_version ] || missing+=(chromium-headless-shell)
 [ -n "${FIREFOX_PATH:-}" ] || has firefox-esr || has firefox || missing+=(firefox-esr)
 has WebKitWebDriver || missing+=(webkit2gtk-driver)
 has xvfb-run || missing+=(xvfb)
