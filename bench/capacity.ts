@@ -36,14 +36,14 @@ function shares<T>(count: number, make: (index: number) => Promise<T>): Promise<
 /** Every login is another user's, and the calls go round them all. */
 async function contender(name: string, stack: StackName, logins: number): Promise<Contender> {
   const { redis, signIn } = await withLogins()
-  const { origin } = await startStack(stack, redis)
+  const server = await startStack(stack, redis)
   const tokens = await shares(logins, async (index) => (await signIn(`user-${index}`, { lanes: 1 })).tokens)
   return {
+    ...server,
     name,
     redis,
-    origin,
     status: 200,
-    callers: tokens.map((share) => rollingCaller(share.flat(), origin)),
+    callers: tokens.map((share) => rollingCaller(share.flat(), server.origin)),
   }
 }
 

@@ -1,9 +1,13 @@
-// Our middlewares beside the stacks that they replace. Arguments choose races: api, dpop, host, flood.
+// Our middlewares beside the stacks that they replace. support/choices.ts describes the arguments.
 import { redisStore } from 'express-spa-guard'
+import { cleanUp } from '../harness/cleanup'
+import { nodeBinary } from '../harness/node-versions'
+import { run } from '../harness/processes'
 import { clientOf, startRedis } from '../harness/redis'
 import { newDpopKey, reusingCaller, rollingCaller, type SignIn, startLogins } from './support/callers'
+import { readChoices } from './support/choices'
 import type { Caller } from './support/load'
-import { CONNECTIONS } from './support/names'
+import { ASSET_PATH, CONNECTIONS } from './support/names'
 import { median, printTable, runBenchmark, whole, withSpread } from './support/report'
 import { type Contender, race, ratios, type Result } from './support/rounds'
 import { startStack } from './support/servers'
@@ -23,6 +27,30 @@ const rollingWithDpop: MakeCaller = async (user, origin, signIn) => {
   return rollingCaller((await signIn(user, { key })).tokens, origin, key)
 }
 
+const QUERY = JSON.stringify({ status: ['open', 'paid'], since: '2025-01-01', text: 'x'.repeat(300), page: 1 })
+
+const posting =
+  (makeCaller: MakeCaller): MakeCaller =>
+  async (...args) => {
+    const caller = await makeCaller(...args)
+    return {
+      ...caller,
+      request() {
+        const { path, headers = '' } = caller.request()
+        return { path, headers: `${headers}Content-Type: application/json\r\n`, body: QUERY }
+      },
+    }
+  }
+
+const loadingAsset: MakeCaller = () => ({
+  request: () => ({ path: ASSET_PATH, headers: 'Accept-Encoding: gzip, br\r\n' }),
+  hear(head) {
+    if (!/\r\ncontent-encoding: br/i.test(head)) throw new Error('The compressed twin was not sent')
+  },
+})
+
+const BARE: Entry = ['bare', 200, visiting('/orders')]
+
 /** Ours comes first in each. */
 const RACES: Record<string, Entry[]> = {
   api: [
@@ -31,6 +59,13 @@ const RACES: Record<string, Entry[]> = {
     ['the same, with our dictionary mode', 200, reusing],
     ['express-jwt + 2 express-rate-limit', 200, reusing],
     ['express-oauth2-jwt-bearer + 2 express-rate-limit', 200, reusing],
+    BARE,
+  ],
+  app: [
+    ['app behind apiGuard', 200, posting(rolling)],
+    ['app behind jsonwebtoken + 2 rate-limiter-flexible', 200, posting(reusing)],
+    ['that app, with our dictionary mode', 200, posting(reusing)],
+    ['app with no guard', 200, posting(visiting('/orders'))],
   ],
   dpop: [
     ['apiGuard', 200, rollingWithDpop],
@@ -40,6 +75,10 @@ const RACES: Record<string, Entry[]> = {
     ['spaHost', 200, visiting('/')],
     ['express.static', 200, visiting('/')],
   ],
+  asset: [
+    ['spaHost', 200, loadingAsset],
+    ['sirv', 200, loadingAsset],
+  ],
   flood: [
     ['spaHost, banned', 403, visiting('/')],
     ['rate-limiter-flexible, blocking in memory', 429, visiting('/')],
@@ -47,33 +86,45 @@ const RACES: Record<string, Entry[]> = {
   ],
 }
 
-async function runRace(title: string, entries: Entry[]): Promise<void> {
+const choices = readChoices()
+
+async function runRace(title: string, entries: Entry[], node: string): Promise<void> {
   const redis = await startRedis()
-  const signIn = await startLogins(redisStore({ client: await clientOf(redis.url) }))
+  const signIn = await startLogins(redisStore({ client: await clientOf(redis.url), timeoutMs: 10_000 }))
+  const chosen = entries.filter(([name], index) => index === 0 || choices.peers.test(name))
   const contenders: Contender[] = []
-  for (const [name, status, makeCaller] of [...entries, ['bare', 200, visiting('/orders')] satisfies Entry]) {
-    const { origin } = await startStack(name, redis)
+  for (const [name, status, makeCaller] of chosen) {
+    const server = await startStack(name, redis, node)
     const callers = Array.from({ length: CONNECTIONS }, async (_, index) =>
-      makeCaller(`user-${index}`, origin, signIn),
+      makeCaller(`user-${index}`, server.origin, signIn),
     )
-    contenders.push({ name, origin, status, redis, callers: await Promise.all(callers) })
+    contenders.push({ ...server, name, status, redis, callers: await Promise.all(callers) })
   }
 
-  const results = await race(contenders)
-  const [ours, bare] = [results[0], results.at(-1)] as [Result, Result]
+  const results = await race(contenders, choices)
+  const [ours] = results as [Result]
   printTable(
-    title,
+    `${title}, on Node ${(await run(node, ['--version'])).trim()}`,
     results.map((result) => ({
       Stack: result.name,
       'Requests/s': whole(median(result.rounds.map(({ perSecond }) => perSecond))),
-      'Share of bare': result === bare ? '' : withSpread(ratios(result, bare)),
-      'Ours ÷ this': result === ours || result === bare ? '' : withSpread(ratios(ours, result)),
+      'Ours ÷ this': result === ours ? '' : withSpread(ratios(ours, result)),
       'p99 ms': median(result.rounds.map(({ p99Ms }) => p99Ms)).toFixed(1),
+      'CPU µs/request': result.cpuMicroseconds.toFixed(1),
+      'Redis µs/request': result.redisMicroseconds.toFixed(1),
       'Commands/request': result.commandsPerRequest.toFixed(3),
     })),
   )
 }
 
+async function runOnEachNode(title: string, entries: Entry[]): Promise<void> {
+  for (const version of choices.nodes) {
+    await runRace(title, entries, await nodeBinary(version))
+    await cleanUp()
+  }
+}
+
+process.argv.splice(2, Infinity, ...choices.races)
 runBenchmark(
-  Object.fromEntries(Object.entries(RACES).map(([name, entries]) => [name, () => runRace(name, entries)])),
+  Object.fromEntries(Object.entries(RACES).map(([name, entries]) => [name, () => runOnEachNode(name, entries)])),
 )

@@ -4,8 +4,8 @@ import { quantile } from './report'
 
 /** One connection's side of the conversation. */
 export interface Caller {
-  /** The next request's path and headers, each header ending in CRLF. */
-  request(): { path: string; headers?: string }
+  /** The next request's path and headers, each header ending in CRLF. With an ASCII body, it is a POST. */
+  request(): { path: string; headers?: string; body?: string }
   /** Sees each response's head. */
   hear?(head: string): void
 }
@@ -48,8 +48,10 @@ export async function measure({
       function send(): void {
         sentAt = performance.now()
         if (sentAt - startedAt > durationMs || sent++ >= requests) return resolve(void socket.destroy())
-        const { path, headers = '' } = caller.request()
-        socket.write(`GET ${path} HTTP/1.1\r\nHost: ${host}\r\n${headers}\r\n`, 'latin1')
+        const { path, headers = '', body } = caller.request()
+        const rest = body === undefined ? '\r\n' : `Content-Length: ${body.length}\r\n\r\n${body}`
+        const method = body === undefined ? 'GET' : 'POST'
+        socket.write(`${method} ${path} HTTP/1.1\r\nHost: ${host}\r\n${headers}${rest}`, 'latin1')
       }
 
       function receive(chunk: Buffer): void {

@@ -1,10 +1,13 @@
 import type { RedisServer } from '../../harness/redis'
 import { type Load, measure, type Measurement } from './load'
+import { median } from './report'
 import { redisFigure } from './servers'
 
 export interface Contender extends Pick<Load, 'origin' | 'callers' | 'status'> {
   name: string
   redis: RedisServer
+  /** The server's CPU time so far. */
+  cpuMicroseconds?: () => Promise<number>
 }
 
 export interface Result {
@@ -12,31 +15,53 @@ export interface Result {
   rounds: Measurement[]
   /** Scripts sent. Every stack here reaches Redis through scripts alone. */
   commandsPerRequest: number
+  /** CPU time for each request, in the server and in Redis. A busy machine disturbs it less than it does rates. */
+  cpuMicroseconds: number
+  redisMicroseconds: number
+}
+
+export interface Pace {
+  rounds: number
+  roundMs: number
+  warmUpMs: number
 }
 
 export const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 15)
-const ROUND_MS = 1000
-const WARM_UP_MS = 3000
+export const DEFAULT_PACE: Pace = { rounds: ROUNDS, roundMs: 1000, warmUpMs: 3000 }
 
-const scriptsRun = (redis: RedisServer): Promise<number> =>
-  redisFigure(redis, /cmdstat_eval(?:sha)?:calls=(\d+)/)
+type Costs = Record<'commands' | 'cpu' | 'redisCpu', number>
+type Round = Measurement & Costs
+
+const costsSoFar = async ({ redis, cpuMicroseconds }: Contender): Promise<Costs> => ({
+  commands: await redisFigure(redis, /cmdstat_eval(?:sha)?:calls=(\d+)/),
+  redisCpu: 1e6 * (await redisFigure(redis, /used_cpu_(?:sys|user):([\d.]+)/)),
+  cpu: (await cpuMicroseconds?.()) ?? NaN,
+})
+
+async function runRound(contender: Contender, durationMs: number): Promise<Round> {
+  const before = await costsSoFar(contender)
+  const measured = await measure({ ...contender, durationMs })
+  const after = await costsSoFar(contender)
+  const each = (cost: keyof Costs): number => (after[cost] - before[cost]) / measured.requests
+  return { ...measured, commands: each('commands'), cpu: each('cpu'), redisCpu: each('redisCpu') }
+}
 
 /** Short rounds in alternating order, so that a noisy moment falls on all contenders alike. */
-export async function race(contenders: Contender[]): Promise<Result[]> {
-  const entries = contenders.map((contender) => ({ contender, rounds: [] as Measurement[], commands: 0 }))
-  for (const contender of contenders) await measure({ ...contender, durationMs: WARM_UP_MS })
+export async function race(contenders: Contender[], pace = DEFAULT_PACE): Promise<Result[]> {
+  const entries = contenders.map((contender) => ({ contender, rounds: [] as Round[] }))
+  for (const contender of contenders) await measure({ ...contender, durationMs: pace.warmUpMs })
 
-  for (let round = 0; round < ROUNDS; round++) {
-    for (const entry of round % 2 ? entries.toReversed() : entries) {
-      const before = await scriptsRun(entry.contender.redis)
-      entry.rounds.push(await measure({ ...entry.contender, durationMs: ROUND_MS }))
-      entry.commands += (await scriptsRun(entry.contender.redis)) - before
+  for (let round = 0; round < pace.rounds; round++) {
+    for (const { contender, rounds } of round % 2 ? entries.toReversed() : entries) {
+      rounds.push(await runRound(contender, pace.roundMs))
     }
   }
-  return entries.map(({ contender, rounds, commands }) => ({
+  return entries.map(({ contender, rounds }) => ({
     name: contender.name,
     rounds,
-    commandsPerRequest: commands / rounds.reduce((sum, { requests }) => sum + requests, 0),
+    commandsPerRequest: median(rounds.map(({ commands }) => commands)),
+    cpuMicroseconds: median(rounds.map(({ cpu }) => cpu)),
+    redisMicroseconds: median(rounds.map(({ redisCpu }) => redisCpu)),
   }))
 }
 

@@ -12,12 +12,16 @@ async function main([name, url, root = '']: string[]): Promise<void> {
   const app = express().set('trust proxy', 1)
   await STACKS[name as StackName]({ app, client, root })
 
-  const heap = await listen((_req, res) => {
+  const gauges = await listen((req, res) => {
+    if (req.url === '/cpu') {
+      const { user, system } = process.cpuUsage()
+      return void res.end(String(user + system))
+    }
     gc?.()
     const { heapUsed, arrayBuffers } = process.memoryUsage()
     res.end(String(heapUsed + arrayBuffers))
   })
-  console.log(`listening ${await listen(app)} ${heap}`)
+  console.log(`listening ${await listen(app)} ${gauges}`)
 }
 
 // An orderly exit, so that --cpu-prof writes its file.

@@ -12,11 +12,13 @@ import {
   spaHost,
   type Store,
 } from 'express-spa-guard'
+import helmet from 'helmet'
 import jwt from 'jsonwebtoken'
 import { RedisStore } from 'rate-limit-redis'
 import { RateLimiterRedis } from 'rate-limiter-flexible'
 import type { RedisClientType } from 'redis'
-import { makeCheapToExtend } from '../../lib/http/dictionary-mode'
+import sirv from 'sirv'
+import { toDictionaryMode } from '../../lib/http/dictionary-mode'
 import { AUDIENCE, ISSUER, ROOMY, SECRET } from './names'
 
 interface Parts {
@@ -30,7 +32,7 @@ interface Claims {
   client_id: string
 }
 
-// Its types claim req.auth, as ours do, so they cannot share a program.
+// Its types would replace ours for req.auth in the whole of this repository.
 // eslint-disable-next-line @typescript-eslint/no-require-imports
 const { auth: jwtBearer } = require('express-oauth2-jwt-bearer') as {
   auth: (options: object) => RequestHandler
@@ -43,6 +45,29 @@ const HOUR = 3_600_000
 const answer: RequestHandler = (_req, res) => res.json({ orders: [] })
 
 const behind = (app: Express, ...guards: RequestHandler[]): Express => app.use(guards).get('/orders', answer)
+
+// About 5 kB of JSON.
+const ORDERS = Array.from({ length: 50 }, (_, id) => ({
+  id,
+  item: `An item with a name of some length, number ${id}`,
+  quantity: 1 + (id % 5),
+  price: 19.99,
+  paid: id % 2 === 0,
+}))
+
+/** Security headers, a JSON body to parse, and an answer of some size. */
+const realisticApp = (app: Express, ...guards: RequestHandler[]): Express =>
+  app
+    .use(helmet(), ...guards, express.json())
+    .post('/orders', (req, res) => res.json({ query: req.body as unknown, orders: ORDERS }))
+
+/** Not a setting of the peers. It shows how much of our lead is owed to a trick that anyone could use. */
+const inDictionaryMode =
+  (guard: RequestHandler): RequestHandler =>
+  (req, res, next) => {
+    toDictionaryMode(req, res)
+    return guard(req, res, next)
+  }
 
 function limiter(
   client: RedisClientType,
@@ -86,11 +111,14 @@ function flexibleGuard(client: RedisClientType): RequestHandler {
   }
 }
 
-function guarded({ app, client }: Parts, quotas?: ApiGuardOptions['quotas']): Express {
+function ourGuard({ client }: Parts, quotas?: ApiGuardOptions['quotas']): RequestHandler {
   const names = { secret: SECRET, issuer: ISSUER, audience: AUDIENCE }
   quotas ??= { user: { limit: 1_000_000 }, client: ROOMY }
-  return behind(app, apiGuard({ ...names, store: redisStore({ client }), quotas }))
+  return apiGuard({ ...names, store: redisStore({ client }), quotas })
 }
+
+const guarded = (parts: Parts, quotas?: ApiGuardOptions['quotas']): Express =>
+  behind(parts.app, ourGuard(parts, quotas))
 
 function hosted({ app, root }: Parts, store: Store, limit = ROOMY): Express {
   return app.use(spaHost({ store, secret: SECRET, clientId: 'shop', root, limit }))
@@ -116,15 +144,17 @@ export const STACKS = {
 
   'jsonwebtoken + 2 rate-limiter-flexible': ({ app, client }) => behind(app, flexibleGuard(client)),
 
-  // Not a setting of theirs. It shows how much of our lead is owed to a trick that anyone could use.
-  'the same, with our dictionary mode'({ app, client }) {
-    const guard = flexibleGuard(client)
-    return behind(app, (req, res, next) => {
-      makeCheapToExtend(req, res)
-      return guard(req, res, next)
-    })
-  },
+  'the same, with our dictionary mode': ({ app, client }) =>
+    behind(app, inDictionaryMode(flexibleGuard(client))),
 
+  'app behind apiGuard': (parts) => realisticApp(parts.app, ourGuard(parts)),
+  'app behind jsonwebtoken + 2 rate-limiter-flexible': ({ app, client }) =>
+    realisticApp(app, flexibleGuard(client)),
+  'that app, with our dictionary mode': ({ app, client }) =>
+    realisticApp(app, inDictionaryMode(flexibleGuard(client))),
+  'app with no guard': ({ app }) => realisticApp(app),
+
+  sirv: ({ app, root }) => app.use(sirv(root, { brotli: true, etag: true, maxAge: 31_536_000, immutable: true })),
   'express.static': ({ app, root }) => app.use(express.static(root)),
   spaHost: (parts) => hosted(parts, redisStore({ client: parts.client })),
   'spaHost in memory, counting for an hour': (parts) =>

@@ -7,12 +7,15 @@ function rewrite(object: object, key: string): void {
 }
 
 /**
- * Changes nothing but speed. Express swaps the prototypes of `req` and `res`, after which V8 makes a new hidden
- * class for each property added to them, and every later access misses its inline cache. Deleting an old
- * property moves an object to dictionary mode, where adding is cheap and all share one class.
- * docs/performance.md has the measurement.
+ * Changes nothing but speed. Express swaps the prototypes of `req` and `res`, after which older versions of V8
+ * make a new hidden class for each property added to them, and every later access misses its inline cache.
+ * Deleting an old property moves an object to dictionary mode, where adding is cheap and all share one class.
  */
-export function makeCheapToExtend(req: Request, res: Response): void {
+export function toDictionaryMode(req: Request, res: Response): void {
   rewrite(req, 'httpVersionMajor')
   rewrite(res, 'sendDate')
 }
+
+/** Dictionary mode, on the versions of Node where it is measured to pay. See docs/performance.md. */
+export const makeCheapToExtend: typeof toDictionaryMode =
+  parseInt(process.versions.node) <= 22 ? toDictionaryMode : () => undefined
