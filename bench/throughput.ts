@@ -27,7 +27,12 @@ const rollingWithDpop: MakeCaller = async (user, origin, signIn) => {
   return rollingCaller((await signIn(user, { key })).tokens, origin, key)
 }
 
-const QUERY = JSON.stringify({ status: ['open', 'paid'], since: '2025-01-01', text: 'x'.repeat(300), page: 1 })
+const QUERY = JSON.stringify({
+  status: ['open', 'paid'],
+  since: '2025-01-01',
+  text: 'x'.repeat(300),
+  page: 1,
+})
 
 const posting =
   (makeCaller: MakeCaller): MakeCaller =>
@@ -126,5 +131,7 @@ async function runOnEachNode(title: string, entries: Entry[]): Promise<void> {
 
 process.argv.splice(2, Infinity, ...choices.races)
 runBenchmark(
-  Object.fromEntries(Object.entries(RACES).map(([name, entries]) => [name, () => runOnEachNode(name, entries)])),
+  Object.fromEntries(
+    Object.entries(RACES).map(([name, entries]) => [name, () => runOnEachNode(name, entries)]),
+  ),
 )

@@ -26,7 +26,11 @@ let site: Record<string, string | Buffer> | undefined
 function siteFiles(): Record<string, string | Buffer> {
   if (site) return site
   const script = readFileSync(path.join(PROJECT, 'node_modules/axios/dist/axios.min.js'))
-  return (site = { 'index.html': PAGE, [ASSET_PATH]: script, [`${ASSET_PATH}.br`]: brotliCompressSync(script) })
+  return (site = {
+    'index.html': PAGE,
+    [ASSET_PATH]: script,
+    [`${ASSET_PATH}.br`]: brotliCompressSync(script),
+  })
 }
 
 // Plain JavaScript that requires the built package, so that no loader is in what is measured.
@@ -40,7 +44,11 @@ buildSync({
 })
 
 /** With BENCH_PROFILE set to a folder, each server leaves a CPU profile there. */
-export async function startStack(name: StackName, redis: RedisServer, node = process.execPath): Promise<StackServer> {
+export async function startStack(
+  name: StackName,
+  redis: RedisServer,
+  node = process.execPath,
+): Promise<StackServer> {
   const folder = process.env.BENCH_PROFILE
   const profile = folder
     ? ['--cpu-prof', `--cpu-prof-dir=${folder}`, `--cpu-prof-name=${name}.cpuprofile`]

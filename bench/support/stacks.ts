@@ -154,7 +154,8 @@ export const STACKS = {
     realisticApp(app, inDictionaryMode(flexibleGuard(client))),
   'app with no guard': ({ app }) => realisticApp(app),
 
-  sirv: ({ app, root }) => app.use(sirv(root, { brotli: true, etag: true, maxAge: 31_536_000, immutable: true })),
+  sirv: ({ app, root }) =>
+    app.use(sirv(root, { brotli: true, etag: true, maxAge: 31_536_000, immutable: true })),
   'express.static': ({ app, root }) => app.use(express.static(root)),
   spaHost: (parts) => hosted(parts, redisStore({ client: parts.client })),
   'spaHost in memory, counting for an hour': (parts) =>

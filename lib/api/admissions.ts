@@ -19,10 +19,15 @@ export interface Caller {
 
 /** What a guard knew when it let a request in. Unlike `req.auth`, no other middleware writes it. */
 export type Admission = { guard: Guard } & (
-  | { by: 'token'; caller: Auth; scheme: TokenType; token: string }
+  | { by: 'token'; caller: Required<Auth>; scheme: TokenType; token: string }
+  | { by: 'ticket'; caller: Required<Auth> }
   | { by: 'fallback'; caller: Caller; fallback: object }
   | { by: 'nothing'; caller: undefined }
 )
+
+/** The caller has a login of ours. */
+export const isOurs = (admission: Admission): admission is Admission & { by: 'token' | 'ticket' } =>
+  admission.by === 'token' || admission.by === 'ticket'
 
 const ADMISSION = Symbol('admission')
 
@@ -38,7 +43,7 @@ export function recordAdmission(req: Admitted, admission: Admission): void {
  * Who is calling, whatever `requestProperty` is and whoever else writes `req.auth`.
  * Nothing for an anonymous caller, for one that `fallback` let in, and on a route with no guard.
  */
-export function authOf(req: Request): Auth | undefined {
+export function authOf(req: Request): Required<Auth> | undefined {
   const admission = admissionOf(req)
-  return admission?.by === 'token' ? admission.caller : undefined
+  return admission && isOurs(admission) ? admission.caller : undefined
 }

@@ -9,6 +9,11 @@ export interface Auth {
   clientId: string
   scopes: string[]
   payload: AccessTokenPayload
+  /**
+   * For a streamed response: aborts when the login ends. `apiGuard` always provides it.
+   * It is optional so that an `Auth` that you make yourself, as in a test, needs none.
+   */
+  readonly ended?: AbortSignal
 }
 
 interface GuardedRequest {

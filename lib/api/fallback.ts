@@ -3,7 +3,7 @@ import { isRecord } from '../common/checks'
 import type { Caller } from './admissions'
 import type { Settings } from './options'
 
-type Fallback = NonNullable<Settings['fallback']>
+export type Fallback = NonNullable<Settings['fallback']>
 
 /** Settles when the middleware calls `next` or fails. If it answers the request itself, this never does. */
 function run(middleware: Fallback, req: Request, res: Response): Promise<void> {

@@ -1,4 +1,4 @@
-import express, { type Request, type RequestHandler } from 'express'
+import express, { type NextFunction, type Request, type RequestHandler, type Response } from 'express'
 import {
   boolean,
   callback,
@@ -57,6 +57,8 @@ export interface ApiGuardOptions extends CommonOptions {
   requestProperty?: string
   /** The quotas count and report, but refuse nothing. Default: false. */
   reportOnly?: boolean
+  /** Also lets in a GET whose URL came from `client.ticketUrl()`. Default: false. */
+  tickets?: boolean
 }
 
 export type Resolver<T> = (req: Request, auth: Auth) => Promise<T>
@@ -101,9 +103,10 @@ export const checkOptions = shape({
   requireDpop: withDefault(boolean, false),
   publicUrl: optional(baseUrl),
   credentialsRequired: withDefault(boolean, true),
-  fallback: optional(callback<(...args: Parameters<RequestHandler>) => unknown>()),
+  fallback: optional(callback<(req: Request, res: Response, next: NextFunction) => unknown>()),
   fallbackWhen: optional(callback<(req: Request) => unknown>()),
   requestProperty: withDefault(requestProperty, 'auth'),
+  tickets: withDefault(boolean, false),
 })
 
 export type Settings = ReturnType<typeof checkOptions>

@@ -13,7 +13,7 @@ const app = express()
 const options = { store: memoryStore(), secret: '', issuer: '', audience: '' }
 /** Compiles only if the two types are the same, so not for any. */
 declare function same<A, B>(...proof: (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? [] : [never]): void
-app.get('/', (req) => same<ReturnType<typeof authOf>, Auth | undefined>())`
+app.get('/', (req) => same<ReturnType<typeof authOf>, Required<Auth> | undefined>())`
 
 const PROGRAMS = {
   'express-jwt, with req.auth as it was released': {
@@ -24,6 +24,7 @@ const PROGRAMS = {
       app.get('/', (req: express.Request<{ id: string }>) => req.auth.scopes.includes(req.params.id))
       app.get('/', (req: JwtRequest) => req.auth?.sub)
       app.use((req) => { req.auth = { userId: '', clientId: '', scopes: [], payload: req.auth.payload } })
+      export const mock: Partial<express.Request> = { auth: { userId: '', clientId: '', scopes: [], payload: {} as Auth['payload'] } }
       type Released = express.Request['auth']
       export const asAuth = (auth: Released): Auth => auth`,
   },

@@ -1,0 +1,109 @@
+// The ways past a guard. Each resolves to how the request was admitted, or rejects.
+import type { Request, Response } from 'express'
+import onHeaders from 'on-headers'
+import { fingerprint } from '../common/crypto'
+import { warnOnce } from '../common/warnings'
+import { exposeOurHeaders } from '../http/cors'
+import { invalidToken, noCredentials, unauthorized } from '../rolling/challenge'
+import { targetOf } from '../rolling/credentials'
+import { rollResponse } from '../rolling/rolling-response'
+import { tokenSpender } from '../rolling/spend-token'
+import type { Charge } from '../stores/charges'
+import { type Admission, admissionOf, type Guard, isOurs } from './admissions'
+import { plainAuth } from './auth'
+import { chargesFrom } from './charges'
+import { credentialKind } from './credential-kind'
+import { enforceQuotas } from './enforce-quotas'
+import { askFallback, type Fallback } from './fallback'
+import { waitForGroup } from './groups'
+import type { Settings } from './options'
+import { RequestAuth } from './request-auth'
+import { hasTicket, type TicketRedeemer, ticketRedeemer } from './tickets'
+
+/** For an answer that holds no successor. The application may cache it, but not for callers with a token. */
+function answerWithoutRolling(req: Request, res: Response): void {
+  if (admissionOf(req)) return
+  onHeaders(res, () => {
+    res.vary('Authorization')
+    if (req.headers.origin !== undefined) exposeOurHeaders(res)
+  })
+}
+
+/** Makes the function that chooses a request's way in, and takes it. It may also throw at once. */
+export function admitter(
+  settings: Settings,
+  guard: Guard,
+): (req: Request, res: Response) => Admission | Promise<Admission> {
+  const { store, requireDpop, publicUrl, credentialsRequired, fallback, requestProperty } = settings
+  const spender = tokenSpender(settings)
+  const tickets = settings.tickets ? ticketRedeemer(settings) : undefined
+  const chargesFor = chargesFrom(settings)
+
+  async function byToken(req: Request, res: Response): Promise<Admission> {
+    const rolling = rollResponse(req, res)
+    await waitForGroup()
+    const token = spender.present(req, res, rolling)
+    const proof = token.payload.cnf && (await spender.prove(req, res, token, targetOf(req, publicUrl)))
+    const caller = new RequestAuth(token.payload, store, res)
+
+    let charges: Charge[]
+    try {
+      charges = await chargesFor(req, caller, token.user)
+    } catch (error) {
+      // The application's error is a response like any other, and owes the caller a successor.
+      await spender.spend(res, token, proof, [])
+      throw error
+    }
+    enforceQuotas(res, settings, caller, charges, await spender.spend(res, token, proof, charges))
+    return { guard, by: 'token', caller, scheme: token.scheme, token: token.token }
+  }
+
+  async function byTicket(req: Request, res: Response, redeemer: TicketRedeemer): Promise<Admission> {
+    answerWithoutRolling(req, res)
+    const { payload, charges, usages } = await redeemer.redeem(req, res, async (signed) =>
+      chargesFor(req, plainAuth(signed), fingerprint(signed.sub)),
+    )
+    const caller = new RequestAuth(payload, store, res)
+    enforceQuotas(res, settings, caller, charges, usages)
+    return { guard, by: 'ticket', caller }
+  }
+
+  async function byFallback(req: Request, res: Response, middleware: Fallback): Promise<Admission> {
+    const earlier = admissionOf(req)
+    if (earlier?.by === 'fallback' && earlier.fallback === middleware) return earlier
+    answerWithoutRolling(req, res)
+    const caller = await askFallback(middleware, req, res, requestProperty)
+    if (caller) return { guard, by: 'fallback', caller, fallback: middleware }
+    warnOnce(
+      middleware,
+      'FALLBACK_NAMED_NOBODY',
+      `apiGuard's fallback called next() without saying who is calling, so the request was refused. If it accepts the credentials, have it set req.${requestProperty}.`,
+    )
+    throw unauthorized(res, requireDpop ? 'DPoP' : 'Bearer', invalidToken('invalid'))
+  }
+
+  function anonymously(req: Request, res: Response): Admission {
+    answerWithoutRolling(req, res)
+    return admissionOf(req) ?? { guard, by: 'nothing', caller: undefined }
+  }
+
+  /** Another guard has spent the token or ticket, but this one's secret, audience and rules may differ. */
+  function again(req: Request, res: Response, first: Admission): Admission {
+    if (first.by !== 'token') {
+      if (!tickets) throw noCredentials(res, requireDpop)
+      tickets.checkAgain(req, res)
+    } else if (spender.credentialsOf(req, res).token !== first.token) {
+      throw new Error('apiGuard: the Authorization header changed after a guard had admitted the request')
+    }
+    return first
+  }
+
+  return (req, res) => {
+    const earlier = admissionOf(req)
+    if (earlier && isOurs(earlier)) return again(req, res, earlier)
+    if (tickets && hasTicket(req)) return byTicket(req, res, tickets)
+    const kind = credentialKind(req, settings)
+    if (kind === 'foreign' && fallback) return byFallback(req, res, fallback)
+    return kind === 'none' && !credentialsRequired ? anonymously(req, res) : byToken(req, res)
+  }
+}
