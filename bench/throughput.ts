@@ -129,9 +129,9 @@ async function runOnEachNode(title: string, entries: Entry[]): Promise<void> {
   }
 }
 
-process.argv.splice(2, Infinity, ...choices.races)
 runBenchmark(
   Object.fromEntries(
     Object.entries(RACES).map(([name, entries]) => [name, () => runOnEachNode(name, entries)]),
   ),
+  choices.races,
 )
