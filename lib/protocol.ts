@@ -23,7 +23,8 @@ export const AUTHORIZE_PATH = '/authorize'
 /** Answers a page's fetch with a code, so that it can sign in without leaving. */
 export const SILENT_PATH = '/authorize/silent'
 export const END_SESSION_PATH = '/authorize/logout'
-export const TICKET_PATH = '/ticket'
+/** Under a path that is ours already, since an app may have a `/ticket` of its own. */
+export const TICKET_PATH = '/token/ticket'
 export const TOKEN_PATH = '/token'
 export const REVOKE_PATH = '/revoke'
 
