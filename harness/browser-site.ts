@@ -3,16 +3,8 @@ import { randomBytes } from 'node:crypto'
 import path from 'node:path'
 import { buildSync } from 'esbuild'
 import express, { type Express, type Router } from 'express'
-import {
-  apiGuard,
-  type ApiGuardOptions,
-  authorizationServer,
-  type AuthorizationServerOptions,
-  type GuardEvent,
-  memoryStore,
-  spaHost,
-  type Store,
-} from 'express-spa-guard'
+import * as today from 'express-spa-guard'
+import type { ApiGuardOptions, AuthorizationServerOptions, GuardEvent, Store } from 'express-spa-guard'
 import type { Client, ClientOptions } from 'express-spa-guard/browser'
 import type { BrowserContext, Page } from 'playwright-core'
 import { type FaultyProxy, faultyProxy } from './faulty-proxy'
@@ -27,11 +19,17 @@ declare global {
 
 export interface SiteOptions {
   crossOrigin?: boolean
+    /** The issuer is on another site and needs its `SameSite=Lax` cookie, so a reload must go by redirect. */
+  withholdsCookies?: boolean
   store?: Store
   client?: Partial<ClientOptions>
   auth?: Partial<AuthorizationServerOptions>
   api?: Partial<ApiGuardOptions>
-  before?: (app: Express) => void
+    before?: (app: Express) => void
+  /** Runs in the page once `init()` has settled. */
+  script?: string
+  /** Another version's servers. */
+  servers?: Pick<typeof today, 'apiGuard' | 'authorizationServer' | 'memoryStore' | 'spaHost'>
 }
 
 export interface Site {
@@ -61,7 +59,7 @@ export function browserBundle(): string {
   return bundle ?? ''
 }
 
-const pageFor = (options: ClientOptions, api: string): string => `<!doctype html>
+const pageFor = (options: ClientOptions, api: string, script = ''): string => `<!doctype html>
 <title>Shop</title><link rel="icon" href="data:,">
 <script type="module" nonce="__CSP_NONCE__">
   import * as library from '/client.js'
@@ -71,10 +69,12 @@ const pageFor = (options: ClientOptions, api: string): string => `<!doctype html
   // Twice, as React's StrictMode does.
   await Promise.all([client.init(), client.init()]).catch((error) => (window.initError = { ...error }))
   window.isReady = true
+  ${script}
 </script>`
 
 export async function startSite(options: SiteOptions = {}): Promise<Site> {
-  const { store = memoryStore(), crossOrigin } = options
+  const { apiGuard, authorizationServer, memoryStore, spaHost } = options.servers ?? today
+  const { store = memoryStore(), withholdsCookies, crossOrigin = withholdsCookies } = options
   const app = express().set('env', 'test')
   const upstream = await listen(app)
   const proxies = {
@@ -111,7 +111,7 @@ export async function startSite(options: SiteOptions = {}): Promise<Site> {
 
   const common = { store, secret: randomBytes(32), onEvent: (event: GuardEvent) => site.events.push(event) }
   const root = folderWith({
-    'index.html': pageFor({ issuer, redirectUri, apiOrigins: [proxies.api.origin], ...options.client }, api),
+    'index.html': pageFor({ issuer, redirectUri, apiOrigins: [proxies.api.origin], ...options.client }, api, options.script),
     'client.js': browserBundle(),
   })
   options.before?.(app)
@@ -123,7 +123,8 @@ export async function startSite(options: SiteOptions = {}): Promise<Site> {
       clients: [
         { clientId: 'shop', redirectUris: [redirectUri], consent: false, implicit: true, quota: ROOMY },
       ],
-      getUser: () => site.user,
+      // Of a login's requests, only the navigations would carry that cookie.
+      getUser: (req) => (withholdsCookies && req.get('Sec-Fetch-Mode') !== 'navigate' ? undefined : site.user),
       login: (_req, res) => res.send('<title>Sign in</title>'),
       refreshQuota: ROOMY,
       ...options.auth,

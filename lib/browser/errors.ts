@@ -33,12 +33,16 @@ export class ClientError extends Error {
 export const unavailable = (url: string, reason?: string, cause?: unknown): ClientError =>
   new ClientError('unavailable', reason, cause, url.split(/[?#]/)[0])
 
+export const loginFailed = (reason: string, fix?: string): ClientError =>
+  new ClientError('login_failed', reason, undefined, fix)
+
+export const outcomeUnknown = (reason?: string, cause?: unknown): ClientError =>
+  new ClientError('outcome_unknown', reason, cause)
+
 export const isUnavailable = (error: unknown): boolean =>
   error instanceof ClientError && error.code === 'unavailable'
 
-/** Returns a function that throws a TypeError in the name of `caller` unless its first argument holds. */
-export const checkerFor =
-  (caller: string) =>
-  (isRight: unknown, option: string, fix: string): void => {
-    if (!isRight) throw new TypeError(`${caller}: ${option} ${fix}`)
-  }
+/** Refuses a caller's mistake, with a message that names the fix. */
+export function check(isRight: unknown, message: string): void {
+  if (!isRight) throw new TypeError(message)
+}

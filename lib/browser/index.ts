@@ -25,7 +25,7 @@ export type {
 
 /** Make one for the page, outside any component. */
 export function createClient(options: ClientOptions): Client {
-  if (typeof document === 'undefined') return inertClient(options)
+  if (typeof document === 'undefined') return inertClient()
   const settings = checkOptions(options)
   const status = signInStatus()
   const flow = signInFlow(settings, status)
@@ -57,8 +57,7 @@ export function createClient(options: ClientOptions): Client {
 
     async fetch(input, init) {
       const call = callOf(input, init)
-      const { url, signal } = call.request
-      const session = settings.apiOrigins.includes(new URL(url).origin) && (await sessionFor(signal))
+      const session = settings.isApi(call.request.url) && (await sessionFor(call.request.signal))
       return session ? guardedFetch(session, call) : send(call)
     },
 

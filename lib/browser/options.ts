@@ -1,5 +1,5 @@
 import { CLIENT_ID_JSON, MAX_LANES } from '../protocol'
-import { checkerFor } from './errors'
+import { check } from './errors'
 
 export type GrantType = 'code' | 'implicit'
 
@@ -47,16 +47,18 @@ export interface LogoutOptions {
   returnTo?: string
 }
 
-export interface Settings extends Required<Omit<ClientOptions, 'onReturn'>>, Pick<ClientOptions, 'onReturn'> {
+export interface Settings extends Required<Omit<ClientOptions, 'onReturn' | 'apiOrigins'>>, Pick<ClientOptions, 'onReturn'> {
   /** The folder that `redirectUri` is in. */
-  appRoot: string
+    appRoot: string
+  isApi: (url: string) => boolean
 }
 
-const check = checkerFor('createClient')
+const checkOption = (isRight: unknown, option: string, fix: string): void =>
+  check(isRight, `createClient: ${option} must be ${fix}`)
 
-function urlOf(value: unknown, option: string): URL {
-  check(/^https?:\/\/[^/]/.test(String(value)), option, 'must be an absolute http(s) URL')
-  return new URL(String(value))
+function originOf(url: string, option: string): string {
+  checkOption(/^https?:\/\/[^/]/.test(url), option, 'an absolute http(s) URL')
+  return new URL(url).origin
 }
 
 export function checkOptions(options: ClientOptions): Settings {
@@ -74,28 +76,28 @@ export function checkOptions(options: ClientOptions): Settings {
     onReturn,
     ...unknown
   } = options
-  for (const option in unknown) check(false, option, 'is not an option; remove it')
-  check(isSecureContext, 'the page', 'must be served over https or from loopback, or it has no Web Crypto')
-  urlOf(issuer, 'issuer')
-  const callback = urlOf(redirectUri, 'redirectUri')
-  check(
-    callback.origin === location.origin,
+  for (const option in unknown) check(false, `createClient: ${option} is not an option; remove it`)
+  checkOption(isSecureContext, 'the page', 'served over https or from loopback')
+  originOf(issuer, 'issuer')
+  checkOption(
+    originOf(redirectUri, 'redirectUri') === location.origin,
     'redirectUri',
-    `must be on this page's origin, ${location.origin}`,
+    `on this page's origin, ${location.origin}`,
   )
-  check(Array.isArray(apiOrigins), 'apiOrigins', 'must be an array')
-  check(typeof scope === 'string', 'scope', 'must be a string')
-  check(['code', 'implicit'].includes(grant), 'grant', 'must be code or implicit')
-  check(Number.isInteger(lanes) && lanes > 0 && lanes <= MAX_LANES, 'lanes', `must be from 1 to ${MAX_LANES}`)
-  check(typeof staySignedIn === 'boolean', 'staySignedIn', 'must be true or false')
-  check(typeof credentialsRequired === 'boolean', 'credentialsRequired', 'must be true or false')
-  check(!onReturn || typeof onReturn === 'function', 'onReturn', 'must be a function')
+  checkOption(Array.isArray(apiOrigins), 'apiOrigins', 'an array')
+  checkOption(typeof scope === 'string', 'scope', 'a string')
+  checkOption(['code', 'implicit'].includes(grant), 'grant', 'code or implicit')
+  checkOption(Number.isInteger(lanes) && lanes > 0 && lanes <= MAX_LANES, 'lanes', `from 1 to ${MAX_LANES}`)
+  checkOption(typeof staySignedIn === 'boolean', 'staySignedIn', 'a boolean')
+  checkOption(typeof credentialsRequired === 'boolean', 'credentialsRequired', 'a boolean')
+  checkOption(!onReturn || typeof onReturn === 'function', 'onReturn', 'a function')
+  const origins = apiOrigins.map((each) => originOf(each, 'apiOrigins'))
   // The redirect URI may be the very path that the app is mounted at.
-  const base = location.href.startsWith(`${redirectUri}/`) ? `${redirectUri}/` : callback
+  const base = location.href.startsWith(`${redirectUri}/`) ? `${redirectUri}/` : redirectUri
   return {
     issuer,
     redirectUri,
-    apiOrigins: apiOrigins.map((each) => urlOf(each, 'apiOrigins').origin),
+    isApi: (url) => origins.includes(new URL(url).origin),
     scope,
     grant,
     lanes,
@@ -111,6 +113,6 @@ export function checkOptions(options: ClientOptions): Settings {
 /** Makes `returnTo` absolute, and refuses one that would lead away from the app. */
 export function checkReturnTo(caller: string, returnTo: string): string {
   const { href } = new URL(returnTo, location.href)
-  checkerFor(caller)(href.startsWith(`${location.origin}/`), 'returnTo', "must be on this page's origin")
+  check(href.startsWith(`${location.origin}/`), `${caller}: returnTo must be on this page's origin`)
   return href
 }

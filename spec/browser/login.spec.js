@@ -1,23 +1,9 @@
-import { call, expectWorking, intercept, latch, loseAnswer, useChromium } from '../support/browser-tests'
+import { call, expectWorking, initError, intercept, latch, loseAnswer, signedIn, useChromium, watchAuth } from '../support/browser-tests'
 import { pass } from '../../harness/faulty-proxy'
 import { sleep } from '../../harness/loopback'
 import { tally } from '../support/oauth'
 
 const startSite = useChromium()
-const signedIn = (page) => page.waitForFunction(() => window.isReady && client.isSignedIn)
-const initError = async (page) => (await page.waitForFunction(() => window.initError)).jsonValue()
-
-/** Records the paths that reach the authorization server, and lets `change` alter its redirects. */
-function watchAuth(site, change = (location) => location) {
-  const paths = []
-  site.proxies.auth.rule = async ({ req, forward, reply }) => {
-    paths.push(req.url.split('?')[0])
-    const answer = await forward()
-    if (answer.headers.location) answer.headers.location = change(answer.headers.location)
-    reply(answer)
-  }
-  return paths
-}
 
 describe.each([
   ['code', false],
@@ -84,7 +70,7 @@ it('gives up quietly, once, when the session behind a reload has gone', async ()
   await page.waitForFunction(() => window.client?.state.reason === 'expiry')
   await page.reload()
   await page.waitForFunction(() => window.isReady)
-  expect(paths).toEqual(['/authorize'])
+  expect(paths).toEqual(['/authorize/silent'])
 })
 
 it('signs in from an old page with a spent id, as a CDN or a service worker would serve it', async () => {
@@ -116,7 +102,7 @@ it('signs in after Back from the login page', async () => {
 describe('a silent login that is interrupted', () => {
   let site, page
   beforeEach(async () => {
-    site = await startSite({ crossOrigin: true })
+    site = await startSite({ withholdsCookies: true })
     page = await site.signIn(site.context)
   })
 
@@ -147,7 +133,7 @@ describe('a silent login that is interrupted', () => {
   })
 
   it('lets init() settle when the person stops it', async () => {
-    intercept(site.proxies.auth, '/authorize', () => {})
+    intercept(site.proxies.auth, '/authorize?', () => {})
     await whileLeaving('stop()')
     await page.reload({ waitUntil: 'commit' })
     await page.waitForFunction(() => window.isReady)
@@ -155,7 +141,7 @@ describe('a silent login that is interrupted', () => {
   })
 
   it('comes to nothing after logout()', async () => {
-    intercept(site.proxies.auth, '/authorize', async (passage) => (await sleep(500), pass(passage)))
+    intercept(site.proxies.auth, '/authorize?', async (passage) => (await sleep(500), pass(passage)))
     await whileLeaving('client.logout()')
     await page.reload({ waitUntil: 'commit' })
     await page.waitForFunction(() => window.isReady)
@@ -166,7 +152,7 @@ describe('a silent login that is interrupted', () => {
     const paths = watchAuth(site, () => site.origin)
     await page.reload({ waitUntil: 'commit' })
     await page.waitForFunction(() => window.client?.state.reason === 'expiry')
-    expect(paths).toEqual(Array(3).fill('/authorize'))
+    expect(paths.filter((path) => path === '/authorize')).toEqual(Array(3).fill('/authorize'))
   })
 })
 
@@ -204,6 +190,9 @@ it('refuses bad options, a foreign returnTo, and calls before a login', async ()
       { clientId: 'shop' },
       { redirectUri: 'https://other.example/' },
       { apiOrigins: 'https://a.example' },
+{ staySignedIn: 'false' },
+{ credentialsRequired: 0 },
+{ onReturn: '/' },
     ]
     const calls = [...changes.map(made), client.login({ returnTo: '//evil.example' }), client.fetch(api)]
     return (await Promise.allSettled(calls)).map(({ reason }) => reason.message)
@@ -214,6 +203,9 @@ it('refuses bad options, a foreign returnTo, and calls before a login', async ()
     'createClient: clientId is not an option; remove it',
     `createClient: redirectUri must be on this page's origin, ${site.origin}`,
     'createClient: apiOrigins must be an array',
+'createClient: staySignedIn must be a boolean',
+'createClient: credentialsRequired must be a boolean',
+'createClient: onReturn must be a function',
     "login: returnTo must be on this page's origin",
     'Not signed in',
   ])

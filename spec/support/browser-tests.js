@@ -77,3 +77,43 @@ export const skipPageAhead = (page, ms) =>
     const now = Date.now
     Date.now = () => now() + ms
   }, ms)
+
+/** Moves the clock of the servers, which run in this process. */
+export function skipServersAhead(ms) {
+  const now = Date.now.getMockImplementation?.() ?? Date.now
+  jest.spyOn(Date, 'now').mockImplementation(() => now() + ms)
+}
+
+export const signedIn = (page) => page.waitForFunction(() => window.isReady && window.client.isSignedIn)
+
+export const initError = async (page) => (await page.waitForFunction(() => window.initError)).jsonValue()
+
+export const stateOf = async (page) =>
+  (await page.waitForFunction(() => window.isReady && window.client.state)).jsonValue()
+
+/** Reloads, and gives the state that the page settles in. */
+export async function reload(page) {
+  await page.reload({ waitUntil: 'commit' })
+  return stateOf(page)
+}
+
+/** Records the paths that reach the authorization server, and lets `change` alter its redirects. */
+export function watchAuth(site, change = (location) => location) {
+  const paths = []
+  site.proxies.auth.rule = async ({ req, forward, reply }) => {
+    paths.push(req.url.split('?')[0])
+    const answer = await forward()
+    if (answer.headers.location) answer.headers.location = change(answer.headers.location)
+    reply(answer)
+  }
+  return paths
+}
+
+/** Holds the next request for `path` before it is forwarded, until `release()`. */
+export function hold(proxy, path) {
+  const [arrived, released] = [latch(), latch()]
+  intercept(proxy, path, async (passage) => (arrived.open(), await released.opened, pass(passage)))
+  return { arrived: arrived.opened, release: released.open }
+}
+
+export const revokedLogins = (site) => site.events.filter(({ type }) => type === 'family_revoked')

@@ -2,43 +2,35 @@ import type { FetchOptions } from '../client'
 import { canUpload, upload } from './upload'
 
 /** A request, with what a Request cannot hold. */
-export interface Call extends Pick<FetchOptions, 'onUploadProgress'> {
+export interface Call extends Pick<FetchOptions, 'onUploadProgress' | 'body'> {
   request: Request
-  /** The body as it was given, if it may hold files. WebKit cannot read those back out of a Request. */
-  files?: Blob | FormData
 }
 
-export function callOf(input: RequestInfo | URL, init?: FetchOptions): Call {
-  const { body, onUploadProgress } = init ?? {}
-  let files: Call['files'] = body instanceof Blob ? body : undefined
-  if (body instanceof FormData) {
-    // A copy, since the caller may go on to change its own.
-    files = new FormData()
-    for (const [name, value] of body) files.append(name, value)
-  }
-  return { request: new Request(input, init), files, onUploadProgress }
-}
+export const callOf = (input: RequestInfo | URL, init?: FetchOptions): Call => ({
+  ...init,
+  // Named again for Firefox's sake.
+  request: new Request(input, (input as Request).keepalive ? { keepalive: true, ...init } : init),
+})
 
 /** The headers and the body with which to send a call by other means, or to another URL. */
-export async function contentOf({
-  request,
-  files,
-}: Call): Promise<{ headers: Headers; body: Blob | FormData }> {
+export async function contentOf({ request, body }: Call): Promise<[Headers, Blob | FormData]> {
   const headers = new Headers(request.headers)
-  // The browser picks a new boundary, and writes the header to match.
-  if (files instanceof FormData) headers.delete('Content-Type')
-  return { headers, body: files ?? (await request.clone().blob()) }
-}
-
-/** Firefox drops `keepalive` from a copy, and to name it again resets the referrer. */
-export function copyOf(request: Request): Request {
-  const { keepalive, referrer, referrerPolicy } = request
-  return keepalive ? new Request(request.clone(), { keepalive, referrer, referrerPolicy }) : request.clone()
+  try {
+    return [headers, await request.clone().blob()]
+  } catch (error) {
+    // WebKit cannot read a form with a file back out of a Request. The form gets a new boundary, and a header to match.
+    if (!(body instanceof FormData)) throw error
+    headers.delete('Content-Type')
+    return [headers, body]
+  }
 }
 
 /** Sends a call once, just as it is. */
 export async function send(call: Call): Promise<Response> {
   const { request, onUploadProgress } = call
+  const { keepalive, referrer, referrerPolicy } = request
+  // Firefox drops `keepalive` unless it is named again, and that resets the referrer.
+  if (keepalive) return fetch(request, { keepalive, referrer, referrerPolicy })
   const content = onUploadProgress && canUpload(request) && (await contentOf(call).catch(() => undefined))
   return content ? upload(request, content, onUploadProgress) : fetch(request)
 }

@@ -1,5 +1,7 @@
 import { CHALLENGE_HEADER, type EndCause, type RefusalReason } from '../../protocol'
 
+import { jsonOf } from '../support/requests'
+
 /** What the guard said when it refused a token. */
 export interface Challenge {
   error?: string
@@ -12,14 +14,13 @@ export interface Challenge {
 /** Reads a response that echoes our attempt but has no successor. */
 export async function challengeOf(response: Response): Promise<Challenge> {
   const { headers, status } = response
-  // Some gateways put a prefix on the standard header's name.
+  
   const header =
-    headers.get(CHALLENGE_HEADER) ?? [...headers].find(([name]) => name.endsWith('www-authenticate'))?.[1]
+    headers.get(CHALLENGE_HEADER) ?? headers.get('WWW-Authenticate')
   const fields = [...(header ?? '').matchAll(/ (\w+)="(.*?)"/g)].map((field) => field.slice(1))
   if (header ?? status !== 401) return Object.fromEntries(fields) as Challenge
 
-  // A renamed header is hidden from other origins, and version 0.1.0 sends no copy. Its body says less.
-  const body = response.clone().json()
-  const { error, reason = 'invalid' } = { ...((await body.catch(() => undefined)) as Challenge | undefined) }
+  // A gateway has renamed the header, and version 0.1.0 sends no copy. Its body says less.
+  const { error, reason = 'invalid' } = await jsonOf<Challenge>(response.clone())
   return { error, reason }
 }

@@ -8,7 +8,7 @@ import {
 } from '../../protocol'
 import type { Lane } from '../session/family'
 import type { Session } from '../session/session'
-import { type Call, copyOf, send } from './call'
+import { type Call,  send } from './call'
 import { type Challenge, challengeOf } from './challenge'
 import { retarget } from './redirects'
 
@@ -34,14 +34,15 @@ export async function exchange(session: Session, call: Call, lane: Lane): Promis
   let arrived = call
 
   for (let proofs = 1; ; proofs++) {
-    const request = copyOf(arrived.request)
+    const request = arrived.request.clone()
     request.headers.set('Authorization', `${session.tokenType} ${lane.token}`)
     request.headers.set(ATTEMPT_HEADER, attemptHeader)
     // The check comes last of all, since the tab may have been frozen at any step before it (P10).
-    const sendUnlessLoggedOut = (): Promise<Response> => (
-      session.checkLogout(),
-      send({ ...arrived, request })
-    )
+    const sendUnlessLoggedOut = (): Promise<Response> => {
+      const ended = session.endIfLoggedOut()
+      if (ended) throw ended
+      return send({ ...arrived, request })
+    }
     const response = await session.signer(request, sendUnlessLoggedOut, attempt, lane.token)
     const { headers, redirected, url } = response
 
@@ -61,7 +62,7 @@ export async function exchange(session: Session, call: Call, lane: Lane): Promis
     const needsNewProof = wasMoved
       ? error === USE_NONCE || error === INVALID_PROOF
       : !redirected && error === USE_NONCE
-    if (!needsNewProof || proofs === MAX_PROOFS || (wasMoved && !session.isApi(url)))
+    if (!needsNewProof || proofs === MAX_PROOFS || (wasMoved && !session.settings.isApi(url)))
       return { ...challenge, arrived, response }
     discard(response)
   }

@@ -1,4 +1,4 @@
-import { ClientError, isUnavailable, unavailable } from '../errors'
+import { ClientError, isUnavailable, outcomeUnknown, unavailable } from '../errors'
 import { backOff, stopwatch } from '../support/waiting'
 import { claimsOf } from '../session/claims'
 import type { Session } from '../session/session'
@@ -10,9 +10,6 @@ const MAX_TRIES = 6
 const MAX_REDIRECTS = 20
 
 const isSafe = ({ request }: Call): boolean => ['GET', 'HEAD', 'OPTIONS'].includes(request.method)
-
-const outcomeUnknown = (reason?: string, cause?: unknown): ClientError =>
-  new ClientError('outcome_unknown', reason, cause)
 
 /** For a failure that follows a write, whose caller must not hear that it is safe to repeat. */
 const afterWrite = (error: unknown): unknown =>
@@ -52,7 +49,7 @@ async function deliver(session: Session, call: Call, isWrite: boolean): Promise<
 
     if (reason === 'replayed') throw family.end('theft')
     // A refresh renews a login that has expired, and learns the cause where a gateway has hidden it.
-    if (reason === 'revoked' && cause && !(cause === 'expiry' && session.renews)) throw family.end(cause)
+    if (reason === 'revoked' && cause && !(cause === 'expiry' && session.settings.staySignedIn)) throw family.end(cause)
     // All of these are true of the whole generation, so its other lanes need not be tried.
     if (reason && reason !== 'retransmitted') lane.generation.refreshAt = lane.generation.expiresAt = 0
     family.release(lane, isWrite, result?.successor)
@@ -100,7 +97,7 @@ export async function guardedFetch(
   if (redirects === MAX_REDIRECTS || !/^https?:/.test(url)) throw new TypeError('Failed to follow a redirect')
 
   try {
-    const final = await (session.isApi(url)
+    const final = await (session.settings.isApi(url)
       ? guardedFetch(session, next, !isSafe(next), redirects + 1)
       : send(next))
     return Object.defineProperty(final, 'redirected', { value: true })

@@ -1,4 +1,4 @@
-import { ClientError } from '../errors'
+import { outcomeUnknown } from '../errors'
 import { type Call, contentOf } from './call'
 
 /** The call that a redirect leads to, as the Fetch standard would make it. */
@@ -6,12 +6,12 @@ export async function retarget(call: Call, url: string, method: string): Promise
   const { request } = call
   const { cache, credentials, integrity, keepalive, mode, redirect, referrerPolicy, signal } = request
   const keepsBody = method !== 'GET' && method !== 'HEAD'
-  const { headers, body } = keepsBody
+  const [headers, body] = keepsBody
     ? await contentOf(call).catch((error: unknown) => {
         // Whatever sent the redirect has run.
-        throw new ClientError('outcome_unknown', undefined, error)
+        throw outcomeUnknown(undefined, error)
       })
-    : { headers: new Headers(request.headers), body: null }
+    : [new Headers(request.headers)]
   if (!keepsBody)
     for (const name of ['Encoding', 'Language', 'Location', 'Type']) headers.delete(`Content-${name}`)
   if (new URL(url).origin !== new URL(request.url).origin) headers.delete('Authorization')

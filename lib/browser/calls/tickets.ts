@@ -1,32 +1,22 @@
 import { endpointUrl, MAX_TICKETS_PER_REQUEST, TICKET_PARAMETER, TICKET_PATH } from '../../protocol'
-import { checkerFor, unavailable } from '../errors'
+import { check,  unavailable } from '../errors'
 import type { Settings } from '../options'
 import type { Session } from '../session/session'
+import { jsonOf } from '../support/requests'
 import { guardedFetch } from './guarded-fetch'
 
 const MAX_URL_LENGTH = 2048
-const OLD_TICKET = new RegExp(`[?&]${TICKET_PARAMETER}=[^&]*$`)
-
-const check = checkerFor('ticketUrl')
-
-const withoutFragment = ({ href }: URL): string => href.replace(/#.*/, '')
 
 /** One bad URL would fail its whole batch, so each is checked first. */
-export function checkTicketUrl({ apiOrigins }: Settings, input: string | URL): URL {
+export function checkTicketUrl(settings: Settings, input: string | URL): URL {
   const url = new URL(input, document.baseURI)
-  // As when an EventSource is opened again from its own `url`.
-  if (OLD_TICKET.test(url.search)) url.search = url.search.replace(OLD_TICKET, '')
-  const origin = `${url.protocol.replace(/^ws/, 'http')}//${url.host}`
-  check(apiOrigins.includes(origin), origin, 'must be in apiOrigins')
+  const { href } = url
   check(
-    !url.username && !url.password && !url.searchParams.has(TICKET_PARAMETER),
-    'the URL',
-    'must hold no credentials',
-  )
-  check(
-    withoutFragment(url).length <= MAX_URL_LENGTH,
-    'the URL',
-    `must be at most ${MAX_URL_LENGTH} characters`,
+    /^(http|ws)s?:\/\/[^/@]+\//.test(href) &&
+      settings.isApi(href.replace(/^ws/, 'http')) &&
+      href.length <= MAX_URL_LENGTH &&
+      !url.searchParams.has(TICKET_PARAMETER),
+    `ticketUrl: the URL must be in apiOrigins, with no credentials and at most ${MAX_URL_LENGTH} characters`,
   )
   return url
 }
@@ -43,10 +33,9 @@ export function ticketDesk({ issuer }: Settings): (session: Session, url: URL) =
     const body = new URLSearchParams(urls.map((url) => ['url', url]))
     const request = new Request(endpoint, { method: 'POST', body })
     const response = await guardedFetch(session, { request }, false)
-    const answer = (await response.json().catch(() => undefined)) as
-      { tickets?: string[]; error?: string } | undefined
-    if (answer?.tickets?.length !== urls.length) throw unavailable(endpoint, answer?.error)
-    return answer.tickets
+    const { tickets, error } = await jsonOf<{ tickets: string[]; error: string }>(response)
+    if (!tickets) throw unavailable(endpoint, error)
+    return tickets
   }
 
   return async (session, url) => {
@@ -54,7 +43,7 @@ export function ticketDesk({ issuer }: Settings): (session: Session, url: URL) =
       const urls: string[] = []
       batch = { urls, tickets: requestTickets(session, urls) }
     }
-    const target = withoutFragment(url)
+    const target = url.href.replace(/#.*/, '')
     const index = batch.urls.push(target) - 1
     const ticket = (await batch.tickets)[index] ?? ''
     const start = url.search ? `${target}&` : target.replace(/\??$/, '?')

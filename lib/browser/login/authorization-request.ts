@@ -4,14 +4,11 @@ import { unavailable } from '../errors'
 import type { LoginRequest, PendingLogin, TabMemory } from '../memory/tab-memory'
 import type { Settings } from '../options'
 import { randomText, sha256 } from '../support/crypto'
-import { formOf } from '../support/post-form'
-import { timeout } from '../support/waiting'
+import { fetchJson } from '../support/requests'
 
-/** The authorization server's answer to a login. */
-export interface Authorization {
-  pending: PendingLogin
-  answer: URLSearchParams
-}
+
+/** A login, and the authorization server's answer to it. */
+export type Authorization = [pending: PendingLogin, answer: Partial<Record<string, string>>]
 
 function pageId(): string | undefined {
   const meta = document.querySelector<HTMLMetaElement>(`meta[name="${CLIENT_ID_META}"]`)
@@ -19,11 +16,7 @@ function pageId(): string | undefined {
 }
 
 async function freshId({ clientIdUrl }: Settings): Promise<string> {
-  const { client_id, error } = await fetch(clientIdUrl, { cache: 'no-store', signal: timeout() })
-    .then(async (response) => ({ ...((await response.json()) as Partial<Record<string, string>>) }))
-    .catch((cause: unknown) => {
-      throw unavailable(clientIdUrl, undefined, cause)
-    })
+  const [, { client_id, error }] = await fetchJson(clientIdUrl, { cache: 'no-store' })
   if (!client_id) throw unavailable(clientIdUrl, error)
   return client_id
 }
@@ -37,11 +30,11 @@ export async function beginLogin(
   settings: Settings,
   memory: TabMemory,
   request: LoginRequest,
-): Promise<[PendingLogin, URLSearchParams]> {
+): Promise<[PendingLogin, parameters: object]> {
   const ownId = request.isRetry ? undefined : pageId()
   const clientId = ownId && ownId !== memory.read().spentId ? ownId : await freshId(settings)
   const [state, verifier] = [randomText(), randomText()]
-  const parameters = formOf({
+  const parameters = ({
     client_id: clientId,
     redirect_uri: settings.redirectUri,
     state,
@@ -59,17 +52,17 @@ export async function beginLogin(
 /** The form that trades the answer for tokens. */
 export const grantOf = (
   { redirectUri }: Settings,
-  { pending, answer }: Authorization,
-): Record<string, string> =>
+  [pending, answer]: Authorization,
+): object =>
   pending.grant === 'implicit'
     ? {
         grant_type: TOKEN_EXCHANGE_GRANT,
-        subject_token: answer.get('access_token') ?? '',
+        subject_token: answer.access_token,
         subject_token_type: ACCESS_TOKEN_TYPE,
       }
     : {
         grant_type: 'authorization_code',
-        code: answer.get('code') ?? '',
+        code: answer.code,
         code_verifier: pending.verifier,
         redirect_uri: redirectUri,
       }

@@ -2,25 +2,22 @@
 import type { LoginRequest } from '../memory/tab-memory'
 import type { Settings } from '../options'
 
+import type { Authorization } from './authorization-request'
+
 /** A host may have added a slash, as it does to the path that an app is mounted at. */
 const isAt = (uri: string): boolean =>
   ['', '/'].some((slash) => location.pathname === new URL(uri).pathname + slash)
 
 /** The authorization server's answer, if this page's URL holds one. */
-export const answerInUrl = ({ redirectUri }: Settings): URLSearchParams | undefined =>
+export const answerInUrl = ({ redirectUri }: Settings): Authorization[1] | undefined =>
   [location.search, location.hash]
-    .map((part) => new URLSearchParams(part.slice(1)))
-    .find(
-      (each) =>
-        isAt(redirectUri) &&
-        each.has('state') &&
-        ['code', 'access_token', 'error'].some((name) => each.has(name)),
-    )
+    .map((part) => Object.fromEntries(new URLSearchParams(part.slice(1))))
+    .find((each) => isAt(redirectUri) && each.state && (each.code ?? each.access_token ?? each.error))
 
 export function showUrl(url: string, state: unknown = history.state): void {
   history.replaceState(state, '', url)
   // Routers listen for this.
-  dispatchEvent(new PopStateEvent('popstate', { state: history.state as unknown }))
+  dispatchEvent(new PopStateEvent('popstate', { state }))
 }
 
 /**

@@ -1,17 +1,19 @@
 // Decides how a page gets signed in: from a callback, silently, or by leaving for the login page.
 import type { Client } from '../client'
-import { checkerFor, ClientError, isUnavailable } from '../errors'
+import { isUnavailable, loginFailed } from '../errors'
 import { type LoginRequest, tabMemory } from '../memory/tab-memory'
 import { checkReturnTo, type GrantType, type Settings } from '../options'
+import type { Session } from '../session/session'
 import type { Authorization } from './authorization-request'
 import { answerInUrl, restorePage, showUrl } from './callback'
 import { authorizeInPlace } from './in-place'
-import { type Keeper, loginKeeper } from './keeper'
+import {  loginKeeper } from './keeper'
 import { cameBack, checkNotIntercepted, leaveFor, loginUrl } from './leaving'
 import { logOut } from './logout'
 import type { Status } from './status'
 
-export interface Flow extends Pick<Client, 'init' | 'login' | 'logout'>, Pick<Keeper, 'session'> {
+export interface Flow extends Pick<Client, 'init' | 'login' | 'logout'> {
+  session(): Session | undefined
   /** Waits for `init()`, whose failure is for its own caller to see. */
   started(signal?: AbortSignal): Promise<unknown>
 }
@@ -19,12 +21,7 @@ export interface Flow extends Pick<Client, 'init' | 'login' | 'logout'>, Pick<Ke
 // More than one, for someone who reloads impatiently. Few, in case the answer never reaches us.
 const MAX_SILENT_TRIES = 3
 
-const check = checkerFor('login')
 
-const here = (): Pick<LoginRequest, 'returnTo' | 'historyState'> => ({
-  returnTo: location.href,
-  historyState: history.state,
-})
 
 export function signInFlow(settings: Settings, status: Status): Flow {
   const memory = tabMemory(settings)
@@ -44,66 +41,51 @@ export function signInFlow(settings: Settings, status: Status): Flow {
   }
 
   async function finish(authorization: Authorization, grant: GrantType, seenMarks: string): Promise<void> {
-    const { pending, answer } = authorization
-    const error = answer.get('error')
-    if (marks.hasNew(seenMarks)) return keeper.signedOut('logout')
-    if (error === 'unauthorized_client' && !pending.isRetry) return leave({ ...pending, isRetry: true })
+    const [pending, { error, iss }] = authorization
+    if (iss !== settings.issuer) throw loginFailed('issuer_mismatch')
+    const refusal = error ? undefined : await keeper.open(authorization, grant, seenMarks)
+    // The id was stale, or the answer to a fragment token was lost. Either way, another can be had.
+    const mayRetry = error === 'unauthorized_client' || refusal?.reason === 'retransmitted'
+    if (mayRetry && !pending.isRetry) return leave({ ...pending, isRetry: true })
     if (error && pending.isSilent) return keeper.signedOut('expiry', true)
-    if (error) throw new ClientError('login_failed', error)
-
-    // If the page is reloaded or the network fails now, a silent login can pick up from here.
-    memory.update({ signedInBy: grant, seenMarks })
-    const refusal = await keeper.open(authorization, grant, seenMarks)
-    // A fragment token whose answer was lost cannot be answered again, but another can be had.
-    if (refusal?.reason === 'retransmitted' && !pending.isRetry && pending.returnTo)
-      return leave({ ...pending, isRetry: true })
-    if (refusal) throw new ClientError('login_failed', refusal.error)
+    const failure = error ?? refusal?.error
+    if (failure) throw loginFailed(failure)
   }
 
   async function signInSilently(grant: GrantType, seenMarks = ''): Promise<void> {
-    if (marks.hasNew(seenMarks)) return keeper.signedOut('logout')
-    const authorization = await authorizeInPlace(settings, memory)
+    const authorization = !marks.hasNew(seenMarks) && (await authorizeInPlace(settings, memory))
     if (authorization) return finish(authorization, grant, seenMarks)
+    if (marks.hasNew(seenMarks)) return keeper.signedOut('logout')
 
     const { silentTries = 0 } = memory.read()
-    if (marks.hasNew(seenMarks)) return keeper.signedOut('logout')
     if (silentTries >= MAX_SILENT_TRIES) return keeper.signedOut('expiry', true)
     memory.update({ signedInBy: grant, seenMarks, silentTries: silentTries + 1 })
-    await leave({ ...here(), grant, isSilent: true })
-  }
-
-  async function takeCallback(answer: URLSearchParams): Promise<void> {
-    const { pending, signedInBy, seenMarks = '' } = memory.read()
-    const others = shared.read()
-    const isOurs = pending?.state === answer.get('state')
-    // Another tab began this login, as with a magic link. Its code is of no use here, but the session is.
-    const isAnotherTabs = !pending && !others.isHalted && !marks.hasNew(others.seenMarks)
-    if (!isOurs && !isAnotherTabs) {
-      showUrl(settings.redirectUri)
-      throw new ClientError('login_failed', 'state_mismatch')
-    }
-
-    memory.update({ pending: undefined })
-    const tellRouter = restorePage(settings, pending ?? { returnTo: others.returnTo ?? settings.appRoot })
-    try {
-      if (!pending) return await signInSilently(settings.grant, marks.current())
-      if (answer.get('iss') !== settings.issuer) throw new ClientError('login_failed', 'issuer_mismatch')
-      if (pending.isSilent && !signedInBy) return keeper.signedOut('logout')
-      // A login that the person went through stands, whatever logout came before its end.
-      await finish({ pending, answer }, pending.grant, pending.isSilent ? seenMarks : marks.current())
-    } finally {
-      tellRouter()
-    }
+    await leave({ returnTo: location.href, grant, isSilent: true })
   }
 
   async function start(): Promise<void> {
     checkNotIntercepted(settings)
+    const { pending, signedInBy, seenMarks = '' } = memory.read()
+    const others = shared.read()
     const answer = answerInUrl(settings)
-    if (answer) return takeCallback(answer)
-    const [tab, others] = [memory.read(), shared.read()]
-    if (settings.staySignedIn && others.signedInBy && !marks.hasNew(others.seenMarks))
-      return signInSilently(tab.signedInBy ?? others.signedInBy, marks.current())
-    if (tab.signedInBy) return signInSilently(tab.signedInBy, tab.seenMarks)
+    if (!answer) {
+      if (settings.staySignedIn && others.seenMarks && !marks.hasNew(others.seenMarks))
+        return signInSilently(signedInBy ?? settings.grant, marks.current())
+      return signedInBy && signInSilently(signedInBy, seenMarks)
+    }
+
+    if (pending ? pending.state !== answer.state : others.isHalted) {
+      showUrl(settings.redirectUri)
+      throw loginFailed('state_mismatch')
+    }
+    memory.update({ pending: undefined })
+    const tellRouter = restorePage(settings, pending ?? { returnTo: others.returnTo ?? settings.appRoot })
+    const finishing = pending
+      ? // A login that the person went through stands, whatever logout came before its end.
+        finish([pending, answer], pending.grant, pending.isSilent ? seenMarks : marks.current())
+      : // Another tab began this login, as with a magic link. Its code is of no use here, but the session is.
+        signInSilently(settings.grant, marks.current())
+    return finishing.finally(tellRouter)
   }
 
   const started = (signal?: AbortSignal): Promise<unknown> =>
@@ -113,7 +95,7 @@ export function signInFlow(settings: Settings, status: Status): Flow {
     })
 
   return {
-    session: keeper.session,
+    session: () => keeper.session,
     started,
 
     init: () =>
@@ -130,11 +112,6 @@ export function signInFlow(settings: Settings, status: Status): Flow {
 
     async login({ returnTo = location.href, grant = settings.grant, prompt, loginHint, maxAge } = {}) {
       const target = checkReturnTo('login', returnTo)
-      check(
-        maxAge === undefined || (Number.isInteger(maxAge) && maxAge >= 0),
-        'maxAge',
-        'must be whole seconds',
-      )
       checkNotIntercepted(settings)
       const { userActivation } = navigator as Partial<Navigator>
       const isUnasked = isLoading || userActivation?.isActive === false
@@ -147,16 +124,14 @@ export function signInFlow(settings: Settings, status: Status): Flow {
       const { pending } = memory.read()
       if (isUnasked && !leaving && pending && !pending.isSilent && hasComeBack) {
         memory.update({ pending: undefined })
-        throw new ClientError('login_failed', 'cancelled')
+        throw loginFailed('cancelled')
       }
-      // Lets another tab finish this login, yet revives none that was logged out.
-      const signedInBy = marks.hasNew(shared.read().seenMarks) ? undefined : shared.read().signedInBy
-      shared.update({ signedInBy, seenMarks: marks.current(), isHalted: undefined, returnTo: target })
-      const place = target === location.href ? here() : { returnTo: target }
-      await leave({ ...place, grant, prompt, loginHint, maxAge }, isUnasked)
+      shared.update({ isHalted: undefined, returnTo: target })
+      
+      await leave({ returnTo: target, grant, prompt, loginHint, maxAge }, isUnasked)
     },
 
-    logout(options = {}) {
+    logout(options) {
       const done = logOut(settings, keeper, started, options)
       loggingOut = done.catch(() => undefined)
       return done

@@ -1,8 +1,9 @@
 // The trip to the authorization server.
 import { AUTHORIZE_PATH, endpointUrl } from '../../protocol'
-import { ClientError } from '../errors'
+import { loginFailed } from '../errors'
 import type { LoginRequest, TabMemory } from '../memory/tab-memory'
 import type { Settings } from '../options'
+import { formOf } from '../support/requests'
 import { beginLogin, noteSpent } from './authorization-request'
 
 /** Settles only if the person stops the navigation or comes Back, so that no code runs on as though it were done. */
@@ -22,24 +23,20 @@ export async function loginUrl(
   request: LoginRequest,
 ): Promise<string> {
   const [pending, parameters] = await beginLogin(settings, memory, request)
+  const historyState: unknown = request.returnTo === location.href ? history.state : undefined
   // `history.state` may be too large to store, or no JSON at all. The login matters more.
-  if (!memory.update({ pending }) && !memory.update({ pending: { ...pending, historyState: undefined } }))
-    throw new ClientError(
-      'login_failed',
-      'storage_unavailable',
-      undefined,
-      'sessionStorage is full or blocked',
-    )
+  if (!memory.update({ pending: { ...pending, historyState } }) && !memory.update({ pending }))
+    throw loginFailed('storage_unavailable')
   noteSpent(memory, pending)
-  return `${endpointUrl(settings.issuer, AUTHORIZE_PATH)}?${parameters.toString()}`
+  return `${endpointUrl(settings.issuer, AUTHORIZE_PATH)}?${formOf(parameters).toString()}`
 }
 
 /** Throws if the app's own page was served at one of the authorization server's URLs. */
 export function checkNotIntercepted({ issuer }: Settings): void {
   const url = endpointUrl(issuer, AUTHORIZE_PATH)
   if (!`${location.origin}${location.pathname}/`.startsWith(`${url}/`)) return
-  const fix = `${url} was answered with the app's page. Add it to the service worker's navigateFallbackDenylist, or to the dev server's proxy`
-  throw new ClientError('login_failed', 'intercepted', undefined, fix)
+  const fix = `${url} must be in the service worker's navigateFallbackDenylist, or the dev server's proxy`
+  throw loginFailed('intercepted', fix)
 }
 
 /** Whether the person reached this page by Back or Forward. */

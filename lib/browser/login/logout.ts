@@ -1,39 +1,39 @@
+import { END_SESSION_PATH, endpointUrl } from '../../protocol'
+import { unavailable } from '../errors'
 import { checkReturnTo, type LogoutOptions, type Settings } from '../options'
-import { endSessionUrl, revoke } from '../session/revoke'
+import { revoke } from '../session/revoke'
+import { postForm } from '../support/requests'
 import type { Keeper } from './keeper'
 import { leaveFor } from './leaving'
-
-/** Revokes the login of every tab. Gives the error, if one of them may have survived. */
-async function revokeAll(settings: Settings, keeper: Keeper): Promise<Error | undefined> {
-  const { shared } = keeper
-  const own = keeper.ownLogin()
-  const others = shared.handles().filter((each) => each.client_id !== own?.client_id)
-  const failures = await Promise.all(
-    others.concat(own ?? []).map(async (login) => {
-      const failure = await revoke(settings, login)
-      if (!failure) shared.swapHandle(login.client_id)
-      return failure
-    }),
-  )
-  return failures.find(Boolean)
-}
 
 /** `started` waits for a login that is under way, so that it is revoked too. */
 export async function logOut(
   settings: Settings,
   keeper: Keeper,
   started: () => Promise<unknown>,
-  { endSession = false, returnTo = settings.appRoot }: LogoutOptions,
+  { endSession, returnTo = settings.appRoot }: LogoutOptions = {},
 ): Promise<void> {
+  const { shared, marks, session } = keeper
   // Before anything that can fail or wait.
-  keeper.marks.add(endSession)
-  keeper.signOut()
-  if (!keeper.session()) await started()
-  const failure = await revokeAll(settings, keeper)
+  marks.add(endSession)
+  session?.family.end('logout')
+  keeper.signedOut('logout', true)
+  if (!session) await started()
+
+  const { login } = keeper
+  const token = login?.tokens.refresh_token
+  const logins = { ...shared.read().handles, ...(login && { [login.clientId]: login.tokens.refresh_token }) }
+  const failure = (await Promise.all(Object.entries(logins).map((each) => revoke(settings, each)))).find(Boolean)
+  if (!failure) shared.update({ handles: undefined })
 
   // Even after a failure: on a shared computer, the session matters more than tokens that no page holds.
-  const url =
-    endSession && (await endSessionUrl(settings, checkReturnTo('logout', returnTo), keeper.ownLogin()?.token))
-  if (url) await leaveFor(url)
+  if (endSession) {
+    const url = endpointUrl(settings.issuer, END_SESSION_PATH)
+    const form = { redirect_uri: settings.redirectUri, return_to: checkReturnTo('logout', returnTo), token }
+    const [status, json] = await postForm(url, form, { credentials: 'include' })
+    if (status !== 200) throw unavailable(url, json.error)
+    // There is none if the server has no `logout` hook.
+    if (json.end_session_url) await leaveFor(json.end_session_url)
+  }
   if (failure) throw failure
 }

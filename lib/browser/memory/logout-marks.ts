@@ -11,7 +11,7 @@ export interface LogoutMarks {
   /** The marks so far, to be passed to `hasNew` later. */
   current(): string
   hasNew(seen: string | undefined): boolean
-  add(endsSession: boolean): void
+  add(endsSession?: boolean): void
   /** Another tab is on its way to end the application's session, which may live a moment longer. */
   isSessionEnding(): boolean
 }
@@ -42,20 +42,20 @@ export function logoutMarks(settings: Settings, onChance: () => void): LogoutMar
     if (data[1]) sessionEndsBy = Date.now() + SESSION_ENDING_MS
     onChance()
   })
-  for (const type of ['pageshow', 'resume', 'visibilitychange']) addEventListener(type, onChance, true)
+  for (const type of ['pageshow', 'visibilitychange']) addEventListener(type, onChance, true)
 
   const inCookie = (): string | undefined =>
     unlessBlocked(() => document.cookie.split(cookie)[1]?.split(';')[0])
   const marks = (): (string | undefined)[] => [heard, storage.read().mark, inCookie()]
 
   return {
-    current: () => [...new Set(marks())].join(''),
+    current: () => marks().join(),
     hasNew: (seen = '') => marks().some((mark) => mark && !seen.includes(mark)),
     add(endsSession) {
       const mark = (heard = randomText())
       storage.update({ mark })
       unlessBlocked(
-        () => (document.cookie = `${cookie}${mark};path=/;max-age=${COOKIE_SECONDS};samesite=lax`),
+        () => (document.cookie = `${cookie}${mark};path=/;max-age=${COOKIE_SECONDS}`),
       )
       channel?.postMessage([mark, endsSession])
     },

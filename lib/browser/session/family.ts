@@ -37,13 +37,6 @@ export interface Login {
   requestTokens: RequestTokens
 }
 
-export interface FamilyHooks {
-  /** The login has expired. Gives another for the same user, if one is to be had. */
-  renew(): Promise<Login | undefined>
-  onTokens(login: Login): void
-  onEnd(cause: EndCause): void
-}
-
 /** The tokens of a login, and the calls that wait for one. */
 export interface Family {
   /** Waits for a lane, refreshing if need be. */
@@ -71,7 +64,8 @@ async function openGeneration({ access_token, lane_tokens = [], expires_in }: To
   return generation
 }
 
-export async function openFamily(login: Login, hooks: FamilyHooks): Promise<Family> {
+/** When the login expires, `renew` may give another for the same user, and the family goes on with that. */
+export async function openFamily(login: Login, renew: () => Promise<Login | undefined>, onTokens: (login: Login) => void, onEnd: (cause: EndCause) => void): Promise<Family> {
   const waiters = new Set<Waiter>()
   let current = await openGeneration(login.tokens)
   let previous: Generation | undefined
@@ -92,14 +86,14 @@ export async function openFamily(login: Login, hooks: FamilyHooks): Promise<Fami
     if ('error' in answer) {
       // If our own retry finds the new generation in use, somebody else is using it.
       const cause = answer.cause ?? (answer.reason === 'retransmitted' ? 'theft' : 'expiry')
-      const renewed = cause === 'expiry' && !ended && (await hooks.renew())
+      const renewed = cause === 'expiry' && !ended && (await renew())
       if (!renewed) return void end(cause)
       login = renewed
     } else login = { ...login, tokens: answer }
 
     previous = current
     current = await openGeneration(login.tokens)
-    if (!ended) hooks.onTokens(login)
+    if (!ended) onTokens(login)
   }
 
   function failWaiters(error: Error): void {
@@ -135,7 +129,7 @@ export async function openFamily(login: Login, hooks: FamilyHooks): Promise<Fami
     if (!ended) {
       ended = new ClientError('signed_out', cause)
       failWaiters(ended)
-      hooks.onEnd(cause)
+      onEnd(cause)
     }
     return ended
   }

@@ -1,4 +1,5 @@
 import type { TokenType } from '../../protocol'
+import type { Settings } from '../options'
 import type { Signer } from './dpop'
 import type { Family } from './family'
 
@@ -7,9 +8,7 @@ export interface Session {
   family: Family
   signer: Signer
   tokenType: TokenType
-  /** A login that expires is replaced without a break. */
-  renews: boolean
-  isApi(url: string): boolean
-  /** Ends the session and throws, if another tab has logged out. */
-  checkLogout(): void
+  settings: Settings
+  /** Gives the error for calls to fail with, if there has been a logout in any tab. */
+  endIfLoggedOut(): Error | undefined
 }

@@ -3,6 +3,7 @@ import { attemptChain } from '../support/crypto'
 import type { Signer } from './dpop'
 import { unavailable } from '../errors'
 import type { Settings } from '../options'
+import { formOf } from '../support/requests'
 import { backOff, sleep, timeout } from '../support/waiting'
 
 export interface Tokens extends TokenResponse {
@@ -17,7 +18,7 @@ export interface GrantRefusal {
 }
 
 /** Throws `unavailable` if there is no verdict. Asking again for the same grant is then safe. */
-export type RequestTokens = (grant: Record<string, string>) => Promise<Tokens | GrantRefusal>
+export type RequestTokens = (grant: object) => Promise<Tokens | GrantRefusal>
 
 const MAX_TRIES = 5
 // A late copy of a chain's last request looks like theft, so one chain should outlast a login.
@@ -39,11 +40,11 @@ export function tokenEndpoint(settings: Settings, clientId: string, signer: Sign
         const request = new Request(url, {
           method: 'POST',
           headers: { [ATTEMPT_HEADER]: attempt },
-          body: new URLSearchParams({
+          body: formOf({
             ...grant,
             client_id: clientId,
-            lanes: String(settings.lanes),
-            handle: '1',
+            lanes: settings.lanes,
+            handle: 1,
           }),
           signal: timeout(),
         })

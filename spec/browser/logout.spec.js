@@ -1,0 +1,191 @@
+import { until } from '../../harness/loopback'
+import { call, hold, post, reload, revokedLogins, signedIn, stateOf, useChromium } from '../support/browser-tests'
+
+const startSite = useChromium()
+const LOGGED_OUT = { isSignedIn: false, reason: 'logout' }
+let site, page, other
+async function start(options) {
+  site = await startSite(options)
+  page = await site.signIn(site.context)
+  other = await site.signIn(site.context)
+}
+const logOut = (options) => page.evaluate((options) => client.logout(options), options)
+
+// Each takes away one of the ways in which a logout reaches other tabs.
+const NO_BROADCAST = 'delete window.BroadcastChannel;'
+const NO_COOKIE = `Object.defineProperty(document, 'cookie', { get: () => '', set() {} });`
+const NO_STORAGE = `for (const area of ['localStorage', 'sessionStorage'])
+  Object.defineProperty(window, area, { get() { throw new DOMException('Blocked', 'SecurityError') } });`
+const FULL_STORAGE = `for (const area of [localStorage, sessionStorage])
+  for (let size = 2 ** 22, key = 0; size >= 1; ) try { area.setItem(key++, 'x'.repeat(size)) } catch { size /= 2 }`
+
+/** Two tabs that hear no broadcast, as in WebKit's back-forward cache, and whose logins the server does not revoke. */
+async function startDeaf(script = '') {
+  site = await startSite({ client: { staySignedIn: true } })
+  await site.context.addInitScript(NO_BROADCAST + script)
+  page = await site.signIn(site.context)
+  other = await site.open(site.context)
+  jest.spyOn(site.store, 'revokeFamily').mockResolvedValue(false)
+}
+
+describe('P10', () => {
+  it('an open tab is told at once, its queued calls fail, and both logins are revoked', async () => {
+    await start({ client: { lanes: 1 } })
+    const slow = hold(site.proxies.api, '/read')
+    await other.evaluate(() => {
+      client.fetch(`${api}/read`).catch(() => {})
+      window.queued = client.fetch(`${api}/write`, { method: 'POST' }).catch(({ reason }) => reason)
+    })
+    await slow.arrived
+    await logOut()
+    expect(await other.evaluate(() => window.queued)).toBe('logout')
+    expect(await other.evaluate(() => states)).toEqual([{ isSignedIn: true }, LOGGED_OUT])
+    await until(() => revokedLogins(site).length === 2)
+    expect([await reload(other), site.writes]).toEqual([{ isSignedIn: false }, []])
+  })
+
+  it('the login of a frozen tab is revoked without its help', async () => {
+    await start()
+    const debugging = await site.context.newCDPSession(other)
+    await debugging.send('Debugger.enable')
+    const paused = new Promise((resolve) => debugging.once('Debugger.paused', resolve))
+    const write = other.evaluate(
+      `debugger; client.fetch(api + '/write', { method: 'POST' }).catch(({ code }) => code)`,
+    )
+    await paused
+    await logOut()
+    expect(revokedLogins(site)).toHaveLength(2)
+    await debugging.send('Debugger.resume')
+    expect([await write, site.writes]).toEqual(['signed_out', []])
+  })
+
+  it.each([
+    ['by localStorage alone', NO_COOKIE, 'client.logout()'],
+    ['when the app then clears its storage', '', 'client.logout().then(() => localStorage.clear())'],
+    ['when storage is full', '', `${FULL_STORAGE}; client.logout()`],
+    ['when storage is blocked', '', `${NO_STORAGE} client.logout()`],
+  ])('tabs that hear no broadcast find out %s', async (_, script, logout) => {
+    await startDeaf(script)
+    const reloaded = await site.open(site.context)
+    await page.evaluate(logout)
+    expect(site.store.revokeFamily).toHaveBeenCalled()
+    await until(() => other.evaluate(() => /logout/.test(document.cookie + Object.keys(localStorage))))
+    expect([await post(other), await stateOf(other), site.writes]).toEqual(['signed_out', LOGGED_OUT, []])
+    expect(await reload(reloaded)).toMatchObject({ isSignedIn: false })
+    expect(await stateOf(await site.open(site.context))).toEqual({ isSignedIn: false })
+  })
+
+  it('a page that is shown again knows before it makes a call', async () => {
+    await startDeaf()
+    await logOut()
+    await until(() => other.evaluate(() => document.cookie))
+    await other.evaluate(() => dispatchEvent(new PageTransitionEvent('pageshow', { persisted: true })))
+    expect(await stateOf(other)).toEqual(LOGGED_OUT)
+  })
+
+  it('with no storage and no cookie, the broadcast is enough, and each tab revokes its own login', async () => {
+    await start()
+    for (const tab of [page, other]) await tab.evaluate(`${NO_STORAGE + NO_COOKIE} 0`)
+    await logOut()
+    await until(() => revokedLogins(site).length === 2)
+    expect(await stateOf(other)).toEqual(LOGGED_OUT)
+  })
+
+  it('a tab that holds no token logs the others out', async () => {
+    await start()
+    await (await site.open(site.context)).evaluate(() => client.logout())
+    expect([revokedLogins(site).length, await call(page), await call(other)]).toEqual([2, 'signed_out', 'signed_out'])
+  })
+
+  it.each(['/silent', '/token'])('a reload that is waiting for %s comes to nothing', async (path) => {
+    await start()
+    const request = hold(site.proxies.auth, path)
+    const reloading = reload(other)
+    await request.arrived
+    await logOut()
+    request.release()
+    expect([await reloading, await other.evaluate(() => states)]).toEqual([LOGGED_OUT, [LOGGED_OUT]])
+    await until(() => revokedLogins(site).length === 2)
+  })
+
+  it('ends no later login, and clearing storage is no logout', async () => {
+    await start()
+    await logOut()
+    const later = await site.signIn(site.context)
+    await later.evaluate(() => localStorage.clear())
+    expect([await call(later), await reload(later), await call(later)]).toEqual([200, { isSignedIn: true }, 200])
+  })
+})
+
+describe('endSession', () => {
+  const auth = {
+    logout(req, res, { returnUrl }) {
+      site.user = undefined
+      res.redirect(returnUrl)
+    },
+  }
+  const endSession = (tab, returnTo) =>
+    Promise.all([
+      tab.waitForEvent('load'),
+      tab.evaluate((returnTo) => void client.logout({ endSession: true, returnTo }), returnTo),
+    ])
+
+  it.each([false, true])('leads to the login page next time, with crossOrigin %s', async (crossOrigin) => {
+    await start({ auth, crossOrigin })
+    await endSession(page, '/bye#now')
+    expect([await stateOf(page), page.url()]).toEqual([{ isSignedIn: false }, `${site.origin}/bye#now`])
+    await page.evaluate(() => void client.login())
+    await page.waitForFunction(() => document.title === 'Sign in')
+  })
+
+  it('works from a tab that holds no token, and comes back to the root', async () => {
+    await start({ auth })
+    const tab = await site.open(site.context, '/account')
+    await endSession(tab)
+    expect([site.user, tab.url()]).toEqual([undefined, `${site.origin}/`])
+  })
+
+  it('is not undone by an app that signs in whenever it is signed out', async () => {
+    const login = jest.fn((req, res) => res.send('<title>Sign in</title>'))
+    await start({ auth: { ...auth, login } })
+    for (const tab of [page, other]) await tab.evaluate(() => void client.subscribe(() => client.login()))
+    const ending = hold(site.proxies.auth, '/authorize/logout')
+    const ended = endSession(page)
+    await other.waitForFunction(() => document.title === 'Sign in')
+    ending.release()
+    await ended
+    expect([site.user, login.mock.calls.length, await stateOf(page)]).toEqual([undefined, 1, { isSignedIn: false }])
+  })
+
+  it('refuses a foreign returnTo, but logs out all the same', async () => {
+    await start({ auth })
+    await expect(logOut({ endSession: true, returnTo: '//other.example' })).rejects.toThrow(
+      "logout: returnTo must be on this page's origin",
+    )
+    expect([await call(page), page.url()]).toEqual(['signed_out', `${site.origin}/`])
+  })
+})
+
+it.each([
+  ['full', FULL_STORAGE],
+  ['blocked', NO_STORAGE],
+])('login() throws a ClientError when storage is %s', async (_, script) => {
+  site = await startSite()
+  await site.context.addInitScript(script)
+  page = await site.open(site.context)
+  expect(await page.evaluate(() => client.login().catch((error) => [window.initError, { ...error }]))).toEqual([
+    undefined,
+    { name: 'ClientError', code: 'login_failed', reason: 'storage_unavailable' },
+  ])
+})
+
+it('signs in whatever was left in storage', async () => {
+  await start({ client: { staySignedIn: true } })
+  await page.evaluate(() => {
+    for (const area of [localStorage, sessionStorage]) for (const key of Object.keys(area)) area[key] = '{"a'
+    void client.login({ returnTo: '/next' })
+  })
+  await page.waitForURL('**/next')
+  await signedIn(page)
+  expect(await call(page)).toBe(200)
+})

@@ -1,0 +1,153 @@
+import { readFileSync } from 'node:fs'
+import { pass } from '../../harness/faulty-proxy'
+import { releasedPackage } from '../../harness/released'
+import { call, expectWorking, initError, intercept, reload, signedIn, stateOf, useChromium, watchAuth } from '../support/browser-tests'
+
+const startSite = useChromium()
+const placeOf = (page) => page.evaluate(() => [location.href, history.state, history.length])
+
+/** Signs in, moves to another route, reloads, and gives what the reload asked of the authorization server. */
+async function reloadAtRoute(site) {
+  const page = await site.signIn(site.context)
+  await page.evaluate(() => history.pushState({ scroll: 7 }, '', '/orders?page=2#last'))
+  const before = await placeOf(page)
+  const paths = watchAuth(site)
+  expect(await reload(page)).toEqual({ isSignedIn: true })
+  expect(await placeOf(page)).toEqual(before)
+  expect(await call(page)).toBe(200)
+  return { page, paths }
+}
+
+describe('a reload', () => {
+  it.each([{}, { dpop: true }, { grant: 'implicit' }])('signs in without leaving, with %j', async (client) => {
+    const { page, paths } = await reloadAtRoute(await startSite({ client }))
+    expect(paths).toEqual(['/authorize/silent', '/token'])
+    await page.evaluate(() => (window.isSamePage = true))
+    await page.goBack()
+    expect(await page.evaluate(() => [location.pathname, window.isSamePage])).toEqual(['/', true])
+  })
+
+  it('goes by redirect where cookies are withheld, with the same id, and restores history.state', async () => {
+    const site = await startSite({ withholdsCookies: true })
+    expect((await reloadAtRoute(site)).paths).toEqual(['/authorize/silent', '/authorize', '/token'])
+    expect(site.events.filter(({ type }) => type === 'id_refused')).toEqual([])
+  })
+
+  it('goes by redirect though history.state cannot be stored', async () => {
+    const site = await startSite({ withholdsCookies: true })
+    const page = await site.signIn(site.context)
+    await page.evaluate(() => history.replaceState({ count: 1n }, ''))
+    expect(await reload(page)).toEqual({ isSignedIn: true })
+  })
+
+  it('gets a fresh id in place when a cached page holds a spent one', async () => {
+    const site = await startSite({ crossOrigin: true })
+    const page = await site.signIn(site.context)
+    const other = await site.signIn(site.context)
+    let cached
+    site.proxies.host.rule = async (passage) =>
+      passage.req.headers.accept.includes('html') ? passage.reply((cached ??= await passage.forward())) : pass(passage)
+    await reload(other)
+    const paths = watchAuth(site)
+    expect(await reload(page)).toEqual({ isSignedIn: true })
+    expect(paths).toEqual(['/authorize/silent', '/authorize/silent', '/token'])
+  })
+
+  it.each([429, 503])('stays on the page after a %d, and can try again', async (status) => {
+    const site = await startSite()
+    const page = await site.signIn(site.context)
+    const headers = { 'access-control-allow-origin': site.origin, 'access-control-allow-credentials': 'true' }
+    intercept(site.proxies.auth, '/silent', ({ reply }) => reply({ status, headers, body: '{"error":"busy"}' }))
+    await reload(page)
+    expect(await initError(page)).toMatchObject({ code: 'unavailable', reason: 'busy' })
+    expect(await page.evaluate(() => client.init().then(() => client.isSignedIn))).toBe(true)
+  })
+
+  it.each([
+    ['iss', { isSignedIn: false }, ['/authorize/silent']],
+    ['state', { isSignedIn: true }, ['/authorize/silent', '/authorize']],
+  ])('redeems no code that comes with a wrong %s', async (name, state, firstPaths) => {
+    const site = await startSite()
+    const page = await site.signIn(site.context)
+    const paths = watchAuth(site)
+    const watch = site.proxies.auth.rule
+    const alter = (answer) => {
+      const json = answer.status === 200 && JSON.parse(answer.body)
+      if (json.code) answer.body = JSON.stringify({ ...json, [name]: 'x'.repeat(json[name].length) })
+      return answer
+    }
+    site.proxies.auth.rule = (passage) => watch({ ...passage, reply: (answer) => passage.reply(alter(answer)) })
+    expect([await reload(page), paths.slice(0, 2)]).toEqual([state, firstPaths])
+  })
+})
+
+describe('a router that starts late', () => {
+  it('hears the restored state by popstate', async () => {
+    const site = await startSite()
+    const page = await site.open(site.context, '/about/')
+    await page.addInitScript(() => {
+      // Like a framework's router, it takes over the entry while the login is being finished.
+      const start = () => {
+        history.replaceState({ route: 'callback' }, '')
+        addEventListener('popstate', ({ state }) => (window.shown = state.route))
+      }
+      addEventListener('popstate', () => queueMicrotask(start), { once: true })
+    })
+    await page.evaluate(() => (history.replaceState({ route: 'about' }, ''), void client.login()))
+    await signedIn(page)
+    expect(await page.evaluate(() => [window.shown, history.state])).toEqual(['about', { route: 'about' }])
+  })
+
+  it('is told by onReturn, with a path that cannot name another host', async () => {
+    const site = await startSite()
+    site.proxies.api.rule = async ({ forward, reply }) => {
+      const { headers, body, status } = await forward()
+      delete headers['content-length']
+      const hooked = 'createClient({ ...options, onReturn: (path) => (window.shown = [path, client.isSignedIn]) })'
+      reply({ status, headers, body: String(body).replace('createClient(options)', hooked) })
+    }
+    const page = await site.open(site.context)
+    await page.evaluate(() => void client.login({ returnTo: `${location.origin}//other.example/a?b#c` }))
+    await signedIn(page)
+    expect(await page.evaluate(() => window.shown)).toEqual(['/other.example/a?b#c', true])
+  })
+})
+
+describe('beside version 0.1.0', () => {
+  let folder
+  beforeAll(async () => {
+    folder = await releasedPackage()
+  }, 300_000)
+  const releasedSite = (options) => startSite({ servers: require(`${folder}/dist/index.js`), ...options })
+
+  it('reloads by redirect against its servers, with one id, and logs out every tab', async () => {
+    const site = await releasedSite({ client: { staySignedIn: true } })
+    const { page, paths } = await reloadAtRoute(site)
+    expect(paths).toEqual(['/authorize/silent', '/authorize', '/token'])
+    const other = await site.open(site.context)
+    expect(await other.evaluate(() => client.user)).toEqual({ id: 'ada', scopes: [], claims: {} })
+
+    const outcome = await page.evaluate(() => client.logout({ endSession: true }).catch(({ code }) => code))
+    expect([outcome, await call(page), await call(other)]).toEqual(['unavailable', 'signed_out', 'signed_out'])
+    expect(site.events.filter(({ type }) => type === 'id_refused')).toEqual([])
+  })
+
+  it('takes over what its page left in a tab, and hands it back', async () => {
+    const site = await startSite({ crossOrigin: true })
+    const body = readFileSync(`${folder}/dist/browser.mjs`)
+    const released = ({ reply }) => reply({ status: 200, headers: { 'content-type': 'text/javascript' }, body })
+    /** The next pages run these clients in turn. */
+    const serve = (...clients) => intercept(site.proxies.host, '/client.js', ...clients)
+    await site.context.route('**/client.js', (route) => route.continue())
+    const isReleased = (page) => page.evaluate(() => !('user' in client))
+
+    // A login that it began, and then one that it finished.
+    serve(released, pass, released, released)
+    const page = await site.signIn(site.context)
+    expect(await isReleased(page)).toBe(false)
+    expect([await reload(page), await isReleased(page)]).toEqual([{ isSignedIn: true }, true])
+    await page.reload({ waitUntil: 'commit' })
+    expect([await stateOf(page), await isReleased(page)]).toEqual([{ isSignedIn: true }, false])
+    await expectWorking(site, page)
+  })
+})
