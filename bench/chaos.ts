@@ -1,4 +1,5 @@
-// Chromium through a proxy that drops, delays, resets and duplicates. CHAOS_SEED varies the run.
+// Chromium through a proxy that drops, delays, resets and duplicates, with reloads and new tabs.
+// CHAOS_SEED varies the run.
 import { redisStore } from 'express-spa-guard'
 import { clientOf, startRedis } from '../harness/redis'
 import { chaosRun } from './support/chaos-run'

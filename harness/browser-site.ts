@@ -19,13 +19,13 @@ declare global {
 
 export interface SiteOptions {
   crossOrigin?: boolean
-    /** The issuer is on another site and needs its `SameSite=Lax` cookie, so a reload must go by redirect. */
+  /** The issuer is on another site and needs its `SameSite=Lax` cookie, so a reload must go by redirect. */
   withholdsCookies?: boolean
   store?: Store
   client?: Partial<ClientOptions>
   auth?: Partial<AuthorizationServerOptions>
   api?: Partial<ApiGuardOptions>
-    before?: (app: Express) => void
+  before?: (app: Express) => void
   /** Runs in the page once `init()` has settled. */
   script?: string
   /** Another version's servers. */
@@ -111,7 +111,11 @@ export async function startSite(options: SiteOptions = {}): Promise<Site> {
 
   const common = { store, secret: randomBytes(32), onEvent: (event: GuardEvent) => site.events.push(event) }
   const root = folderWith({
-    'index.html': pageFor({ issuer, redirectUri, apiOrigins: [proxies.api.origin], ...options.client }, api, options.script),
+    'index.html': pageFor(
+      { issuer, redirectUri, apiOrigins: [proxies.api.origin], ...options.client },
+      api,
+      options.script,
+    ),
     'client.js': browserBundle(),
   })
   options.before?.(app)
@@ -124,7 +128,8 @@ export async function startSite(options: SiteOptions = {}): Promise<Site> {
         { clientId: 'shop', redirectUris: [redirectUri], consent: false, implicit: true, quota: ROOMY },
       ],
       // Of a login's requests, only the navigations would carry that cookie.
-      getUser: (req) => (withholdsCookies && req.get('Sec-Fetch-Mode') !== 'navigate' ? undefined : site.user),
+      getUser: (req) =>
+        withholdsCookies && req.get('Sec-Fetch-Mode') !== 'navigate' ? undefined : site.user,
       login: (_req, res) => res.send('<title>Sign in</title>'),
       refreshQuota: ROOMY,
       ...options.auth,

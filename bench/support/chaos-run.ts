@@ -24,7 +24,7 @@ interface Call {
 
 const TABS = 4
 const CALLS_AT_ONCE = 6
-const CALLS_PER_PAGE_LOAD = 250
+const CALLS_PER_PAGE_LOAD = 50
 
 /** Calls in, until they run out or the login ends. Gives each one's status or error code. */
 function callFrom(page: Page, calls: Call[]): Promise<string[]> {
@@ -51,7 +51,23 @@ function callFrom(page: Page, calls: Call[]): Promise<string[]> {
   )
 }
 
-/** Puts the faults into the proxies of the API and of the token endpoint. */
+/** Starts writes that the end of the page will cut off. */
+const startLastWrites = (page: Page, name: string): Promise<void> =>
+  page.evaluate((name) => {
+    for (const keepalive of [false, true])
+      client.fetch(`${api}/items/${name}-${keepalive}`, { method: 'POST', keepalive }).catch(() => undefined)
+  }, name)
+
+/** A page signs in by itself, unless a theft has stopped that. Says whether it did. */
+async function ensureSignedIn(page: Page): Promise<boolean> {
+  await page.waitForFunction(() => 'isReady' in window)
+  if (await page.evaluate(() => client.isSignedIn)) return true
+  await page.evaluate(() => void client.login())
+  await page.waitForFunction(() => 'isReady' in window && client.isSignedIn)
+  return false
+}
+
+/** Puts the faults into the proxies of the API and of all that the page fetches from the authorization server. */
 function unleashFaults(
   site: Site,
   random: () => number,
@@ -82,7 +98,7 @@ function unleashFaults(
   ]
 
   site.proxies.api.rule = site.proxies.auth.rule = async (passage) => {
-    if (thieves.isThief(passage.req) || passage.req.url?.startsWith('/authorize'))
+    if (thieves.isThief(passage.req) || passage.req.url?.startsWith('/authorize?'))
       return passage.reply(await passage.forward())
     const watched = { ...passage, forward: async () => thieves.watch(passage.req, await passage.forward()) }
     // Each fault meets 1.5% of requests.
@@ -97,6 +113,9 @@ function unleashFaults(
 export interface ChaosReport {
   calls: number
   faults: number
+  /** Those that ended signed in with no call of `login()`. */
+  reloads: number
+  newTabs: number
   outcomes: Record<string, number>
   /** Logins that were revoked though no thief had touched them. */
   falseAlarms: number
@@ -111,7 +130,7 @@ export interface ChaosReport {
 
 /** The seed fixes the calls and the order of the faults. Which call meets which fault is up to timing. */
 export async function chaosRun({ seed, calls, dpop, theftRate, store }: ChaosOptions): Promise<ChaosReport> {
-  const site = await startSite({ crossOrigin: true, client: { dpop }, store })
+  const site = await startSite({ crossOrigin: true, client: { dpop, staySignedIn: true }, store })
   const context = await (await launchChromium()).newContext()
   const runs = new Map<string, number>()
   site.routes.all('/items/:id', (req, res) => {
@@ -121,6 +140,7 @@ export async function chaosRun({ seed, calls, dpop, theftRate, store }: ChaosOpt
   const thieves = new Thieves(`${site.api}/items/loot`, theftRate, seededRandom(`${seed} thieves`))
   const faults = unleashFaults(site, seededRandom(`${seed} faults`), thieves)
   const finished: (Call & { outcome: string })[] = []
+  const loads = { reloads: 0, newTabs: 0 }
 
   async function runTab(tab: number): Promise<void> {
     const random = seededRandom(`${seed} tab ${tab}`)
@@ -129,16 +149,23 @@ export async function chaosRun({ seed, calls, dpop, theftRate, store }: ChaosOpt
       isWrite: random() < 0.5,
       abortAfterMs: random() < 0.01 ? Math.floor(random() * 30) : undefined,
     }))
-    while (queue.length > 0) {
-      const page = await site.signIn(context)
+    let page = await site.open(context)
+    await ensureSignedIn(page)
+    for (let load = tab; queue.length > 0; load++) {
       const outcomes = await callFrom(page, queue.slice(0, CALLS_PER_PAGE_LOAD))
       finished.push(
         ...queue
           .splice(0, outcomes.length)
           .map((call, index) => ({ ...call, outcome: outcomes[index] ?? '' })),
       )
-      await page.close()
+      await startLastWrites(page, `${tab}-last-${load}`)
+
+      const kind = load % 2 ? 'reloads' : 'newTabs'
+      if (kind === 'reloads') await page.reload({ waitUntil: 'commit' })
+      else page = await page.close().then(() => site.open(context))
+      if (await ensureSignedIn(page)) loads[kind]++
     }
+    await page.close()
   }
   await Promise.all(Array.from({ length: TABS }, (_, tab) => runTab(tab)))
   await faults.settled()
@@ -151,6 +178,7 @@ export async function chaosRun({ seed, calls, dpop, theftRate, store }: ChaosOpt
   return {
     calls: finished.length,
     faults: faults.count(),
+    ...loads,
     outcomes,
     falseAlarms: site.events.filter(
       (event) => event.type === 'family_revoked' && !thieves.robbed(event.familyId),

@@ -47,9 +47,10 @@ export interface LogoutOptions {
   returnTo?: string
 }
 
-export interface Settings extends Required<Omit<ClientOptions, 'onReturn' | 'apiOrigins'>>, Pick<ClientOptions, 'onReturn'> {
+export interface Settings
+  extends Required<Omit<ClientOptions, 'onReturn' | 'apiOrigins'>>, Pick<ClientOptions, 'onReturn'> {
   /** The folder that `redirectUri` is in. */
-    appRoot: string
+  appRoot: string
   isApi: (url: string) => boolean
 }
 

@@ -1,7 +1,18 @@
 import { revokeLogins } from 'express-spa-guard'
 import { pass } from '../../harness/faulty-proxy'
 import { until } from '../../harness/loopback'
-import { call, expectWorking, hold, intercept, loseAnswer, post, skipPageAhead, skipServersAhead, stateOf, useChromium } from '../support/browser-tests'
+import {
+  call,
+  expectWorking,
+  hold,
+  intercept,
+  loseAnswer,
+  post,
+  skipPageAhead,
+  skipServersAhead,
+  stateOf,
+  useChromium,
+} from '../support/browser-tests'
 
 const startSite = useChromium()
 let site, page
@@ -18,13 +29,18 @@ describe('with credentialsRequired: false', () => {
     site.routes.get('/who', (req, res) => res.json(req.auth?.userId ?? 'nobody'))
     const who = (tab) => tab.evaluate(async () => (await client.fetch(`${api}/who`)).json())
     const visitor = await site.open(site.context)
-    expect([await who(visitor), await visitor.evaluate(() => client.ticketUrl(api))]).toEqual(['nobody', site.api])
+    expect([await who(visitor), await visitor.evaluate(() => client.ticketUrl(api))]).toEqual([
+      'nobody',
+      site.api,
+    ])
 
     page = await site.signIn(site.context)
     const silent = hold(site.proxies.auth, '/silent')
     await page.reload({ waitUntil: 'commit' })
     await silent.arrived
-    await page.evaluate(() => void (window.early = client.fetch(`${api}/who`).then((answer) => answer.json())))
+    await page.evaluate(
+      () => void (window.early = client.fetch(`${api}/who`).then((answer) => answer.json())),
+    )
     silent.release()
     expect(await page.evaluate(() => window.early)).toBe('ada')
   })
@@ -33,7 +49,9 @@ describe('with credentialsRequired: false', () => {
     await start(options)
     await revokeLogins({ store: site.store, userId: 'ada' })
     const outcomes = await page.evaluate(() =>
-      Promise.all([1, 2].map(() => client.fetch(`${api}/write`, { method: 'POST' }).catch(({ code }) => code))),
+      Promise.all(
+        [1, 2].map(() => client.fetch(`${api}/write`, { method: 'POST' }).catch(({ code }) => code)),
+      ),
     )
     expect([outcomes, site.writes]).toEqual([['signed_out', 'signed_out'], []])
     expect(await post(page)).toBe(200)
@@ -44,7 +62,9 @@ it('sends a keepalive call at unload though a refresh is due', async () => {
   await start()
   await skipPageAhead(page, 280_000)
   await page.evaluate(() =>
-    addEventListener('pagehide', () => client.fetch(`${api}/write`, { method: 'POST', body: 'bye', keepalive: true })),
+    addEventListener('pagehide', () =>
+      client.fetch(`${api}/write`, { method: 'POST', body: 'bye', keepalive: true }),
+    ),
   )
   await page.goto('about:blank')
   expect(await until(() => site.writes[0])).toBe('bye')
@@ -73,14 +93,22 @@ describe.each([
   it('knows a revocation from an expiry', async () => {
     await startBehindGateway({ staySignedIn: true })
     await revokeLogins({ store: site.store, userId: 'ada' })
-    expect([await post(page), await stateOf(page)]).toEqual(['signed_out', { isSignedIn: false, reason: 'revocation' }])
+    expect([await post(page), await stateOf(page)]).toEqual([
+      'signed_out',
+      { isSignedIn: false, reason: 'revocation' },
+    ])
   })
 })
 
 describe('where a form cannot be read back out of a Request, as in WebKit, a 307', () => {
   it.each([
     ['is followed', '[url, init]', 200, [expect.stringContaining('payload')]],
-    ['has an unknown outcome if the form came in a Request', '[new Request(url, init)]', 'outcome_unknown', []],
+    [
+      'has an unknown outcome if the form came in a Request',
+      '[new Request(url, init)]',
+      'outcome_unknown',
+      [],
+    ],
   ])('%s', async (_, input, outcome, writes) => {
     await start()
     site.routes.post('/moved', (req, res) => res.redirect(307, '/api/write'))
@@ -95,7 +123,8 @@ describe('where a form cannot be read back out of a Request, as in WebKit, a 307
 it('names the URL that failed, without its query', async () => {
   await start()
   const messageOf = (script) => page.evaluate(`${script}.catch(({ message }) => message)`)
-  const html = ({ reply }) => reply({ status: 200, headers: { 'access-control-allow-origin': '*' }, body: '<p>' })
+  const html = ({ reply }) =>
+    reply({ status: 200, headers: { 'access-control-allow-origin': '*' }, body: '<p>' })
   const unavailable = (url) => `The server is unavailable: ${url}`
 
   site.proxies.api.rule = ({ drop }) => drop()
@@ -135,7 +164,12 @@ describe.each([false, true])('onUploadProgress, with dpop %s', (dpop) => {
   it('reports the whole body, and answers as fetch does', async () => {
     site.routes.post('/empty', (req, res) => res.sendStatus(204))
     site.routes.post('/moved', (req, res) => res.redirect(307, '/api/write'))
-    const written = { status: 200, url: `${site.api}/write`, text: '{"method":"POST"}', progress: [SIZE, SIZE] }
+    const written = {
+      status: 200,
+      url: `${site.api}/write`,
+      text: '{"method":"POST"}',
+      progress: [SIZE, SIZE],
+    }
     expect(await upload('/write#part')).toEqual({ ...written, redirected: false })
     expect(await upload('/moved')).toEqual({ ...written, redirected: true })
     expect(await upload('/empty')).toMatchObject({ status: 204, text: '' })
@@ -166,14 +200,18 @@ describe.each([false, true])('onUploadProgress, with dpop %s', (dpop) => {
       reply({ status: 200, headers: {}, body: '' })
     }
     site.routes.post('/away', (req, res) => res.redirect(307, url))
-    for (const each of [url, '/away']) expect(await upload(each)).toMatchObject({ url, progress: [SIZE, SIZE] })
+    for (const each of [url, '/away'])
+      expect(await upload(each)).toMatchObject({ url, progress: [SIZE, SIZE] })
     expect(seen).toEqual([[], []])
   })
 })
 
 describe('ticketUrl', () => {
   const ticketUrls = (urls) =>
-    page.evaluate((urls) => Promise.all(urls.map((url) => client.ticketUrl(url).catch(({ name }) => name))), urls)
+    page.evaluate(
+      (urls) => Promise.all(urls.map((url) => client.ticketUrl(url).catch(({ name }) => name))),
+      urls,
+    )
 
   it.each([false, true])('asks once for every 32 URLs of a tick, with dpop %s', async (dpop) => {
     await start({ client: { dpop }, api: { tickets: true } })
@@ -197,7 +235,13 @@ describe('ticketUrl', () => {
     const { api } = site
     const socket = api.replace('http', 'ws')
     const good = [`${api}/read?a=%20+b&a#t=10`, `${api}/read?`, `${api}/read?a=?`, socket]
-    const bad = [site.issuer, `blob:${api}`, api.replace('//', '//me:pw@'), `${api}?spa_ticket=old`, `${api}/${'x'.repeat(2048)}`]
+    const bad = [
+      site.issuer,
+      `blob:${api}`,
+      api.replace('//', '//me:pw@'),
+      `${api}?spa_ticket=old`,
+      `${api}/${'x'.repeat(2048)}`,
+    ]
     const urls = await ticketUrls([...good, ...bad])
     expect(urls.map((url) => url.replace(/spa_ticket=[^#]+/, 'T'))).toEqual([
       `${api}/read?a=%20+b&a&T#t=10`,

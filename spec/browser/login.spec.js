@@ -1,4 +1,14 @@
-import { call, expectWorking, initError, intercept, latch, loseAnswer, signedIn, useChromium, watchAuth } from '../support/browser-tests'
+import {
+  call,
+  expectWorking,
+  initError,
+  intercept,
+  latch,
+  loseAnswer,
+  signedIn,
+  useChromium,
+  watchAuth,
+} from '../support/browser-tests'
 import { pass } from '../../harness/faulty-proxy'
 import { sleep } from '../../harness/loopback'
 import { tally } from '../support/oauth'
@@ -190,9 +200,9 @@ it('refuses bad options, a foreign returnTo, and calls before a login', async ()
       { clientId: 'shop' },
       { redirectUri: 'https://other.example/' },
       { apiOrigins: 'https://a.example' },
-{ staySignedIn: 'false' },
-{ credentialsRequired: 0 },
-{ onReturn: '/' },
+      { staySignedIn: 'false' },
+      { credentialsRequired: 0 },
+      { onReturn: '/' },
     ]
     const calls = [...changes.map(made), client.login({ returnTo: '//evil.example' }), client.fetch(api)]
     return (await Promise.allSettled(calls)).map(({ reason }) => reason.message)
@@ -203,9 +213,9 @@ it('refuses bad options, a foreign returnTo, and calls before a login', async ()
     'createClient: clientId is not an option; remove it',
     `createClient: redirectUri must be on this page's origin, ${site.origin}`,
     'createClient: apiOrigins must be an array',
-'createClient: staySignedIn must be a boolean',
-'createClient: credentialsRequired must be a boolean',
-'createClient: onReturn must be a function',
+    'createClient: staySignedIn must be a boolean',
+    'createClient: credentialsRequired must be a boolean',
+    'createClient: onReturn must be a function',
     "login: returnTo must be on this page's origin",
     'Not signed in',
   ])

@@ -1,5 +1,14 @@
 import { until } from '../../harness/loopback'
-import { call, hold, post, reload, revokedLogins, signedIn, stateOf, useChromium } from '../support/browser-tests'
+import {
+  call,
+  hold,
+  post,
+  reload,
+  revokedLogins,
+  signedIn,
+  stateOf,
+  useChromium,
+} from '../support/browser-tests'
 
 const startSite = useChromium()
 const LOGGED_OUT = { isSignedIn: false, reason: 'logout' }
@@ -94,7 +103,11 @@ describe('P10', () => {
   it('a tab that holds no token logs the others out', async () => {
     await start()
     await (await site.open(site.context)).evaluate(() => client.logout())
-    expect([revokedLogins(site).length, await call(page), await call(other)]).toEqual([2, 'signed_out', 'signed_out'])
+    expect([revokedLogins(site).length, await call(page), await call(other)]).toEqual([
+      2,
+      'signed_out',
+      'signed_out',
+    ])
   })
 
   it.each(['/silent', '/token'])('a reload that is waiting for %s comes to nothing', async (path) => {
@@ -113,7 +126,11 @@ describe('P10', () => {
     await logOut()
     const later = await site.signIn(site.context)
     await later.evaluate(() => localStorage.clear())
-    expect([await call(later), await reload(later), await call(later)]).toEqual([200, { isSignedIn: true }, 200])
+    expect([await call(later), await reload(later), await call(later)]).toEqual([
+      200,
+      { isSignedIn: true },
+      200,
+    ])
   })
 })
 
@@ -154,7 +171,11 @@ describe('endSession', () => {
     await other.waitForFunction(() => document.title === 'Sign in')
     ending.release()
     await ended
-    expect([site.user, login.mock.calls.length, await stateOf(page)]).toEqual([undefined, 1, { isSignedIn: false }])
+    expect([site.user, login.mock.calls.length, await stateOf(page)]).toEqual([
+      undefined,
+      1,
+      { isSignedIn: false },
+    ])
   })
 
   it('refuses a foreign returnTo, but logs out all the same', async () => {
@@ -173,10 +194,9 @@ it.each([
   site = await startSite()
   await site.context.addInitScript(script)
   page = await site.open(site.context)
-  expect(await page.evaluate(() => client.login().catch((error) => [window.initError, { ...error }]))).toEqual([
-    undefined,
-    { name: 'ClientError', code: 'login_failed', reason: 'storage_unavailable' },
-  ])
+  expect(
+    await page.evaluate(() => client.login().catch((error) => [window.initError, { ...error }])),
+  ).toEqual([undefined, { name: 'ClientError', code: 'login_failed', reason: 'storage_unavailable' }])
 })
 
 it('signs in whatever was left in storage', async () => {

@@ -1,7 +1,17 @@
 import { readFileSync } from 'node:fs'
 import { pass } from '../../harness/faulty-proxy'
 import { releasedPackage } from '../../harness/released'
-import { call, expectWorking, initError, intercept, reload, signedIn, stateOf, useChromium, watchAuth } from '../support/browser-tests'
+import {
+  call,
+  expectWorking,
+  initError,
+  intercept,
+  reload,
+  signedIn,
+  stateOf,
+  useChromium,
+  watchAuth,
+} from '../support/browser-tests'
 
 const startSite = useChromium()
 const placeOf = (page) => page.evaluate(() => [location.href, history.state, history.length])
@@ -19,13 +29,16 @@ async function reloadAtRoute(site) {
 }
 
 describe('a reload', () => {
-  it.each([{}, { dpop: true }, { grant: 'implicit' }])('signs in without leaving, with %j', async (client) => {
-    const { page, paths } = await reloadAtRoute(await startSite({ client }))
-    expect(paths).toEqual(['/authorize/silent', '/token'])
-    await page.evaluate(() => (window.isSamePage = true))
-    await page.goBack()
-    expect(await page.evaluate(() => [location.pathname, window.isSamePage])).toEqual(['/', true])
-  })
+  it.each([{}, { dpop: true }, { grant: 'implicit' }])(
+    'signs in without leaving, with %j',
+    async (client) => {
+      const { page, paths } = await reloadAtRoute(await startSite({ client }))
+      expect(paths).toEqual(['/authorize/silent', '/token'])
+      await page.evaluate(() => (window.isSamePage = true))
+      await page.goBack()
+      expect(await page.evaluate(() => [location.pathname, window.isSamePage])).toEqual(['/', true])
+    },
+  )
 
   it('goes by redirect where cookies are withheld, with the same id, and restores history.state', async () => {
     const site = await startSite({ withholdsCookies: true })
@@ -46,7 +59,9 @@ describe('a reload', () => {
     const other = await site.signIn(site.context)
     let cached
     site.proxies.host.rule = async (passage) =>
-      passage.req.headers.accept.includes('html') ? passage.reply((cached ??= await passage.forward())) : pass(passage)
+      passage.req.headers.accept.includes('html')
+        ? passage.reply((cached ??= await passage.forward()))
+        : pass(passage)
     await reload(other)
     const paths = watchAuth(site)
     expect(await reload(page)).toEqual({ isSignedIn: true })
@@ -57,7 +72,9 @@ describe('a reload', () => {
     const site = await startSite()
     const page = await site.signIn(site.context)
     const headers = { 'access-control-allow-origin': site.origin, 'access-control-allow-credentials': 'true' }
-    intercept(site.proxies.auth, '/silent', ({ reply }) => reply({ status, headers, body: '{"error":"busy"}' }))
+    intercept(site.proxies.auth, '/silent', ({ reply }) =>
+      reply({ status, headers, body: '{"error":"busy"}' }),
+    )
     await reload(page)
     expect(await initError(page)).toMatchObject({ code: 'unavailable', reason: 'busy' })
     expect(await page.evaluate(() => client.init().then(() => client.isSignedIn))).toBe(true)
@@ -76,7 +93,8 @@ describe('a reload', () => {
       if (json.code) answer.body = JSON.stringify({ ...json, [name]: 'x'.repeat(json[name].length) })
       return answer
     }
-    site.proxies.auth.rule = (passage) => watch({ ...passage, reply: (answer) => passage.reply(alter(answer)) })
+    site.proxies.auth.rule = (passage) =>
+      watch({ ...passage, reply: (answer) => passage.reply(alter(answer)) })
     expect([await reload(page), paths.slice(0, 2)]).toEqual([state, firstPaths])
   })
 })
@@ -103,7 +121,8 @@ describe('a router that starts late', () => {
     site.proxies.api.rule = async ({ forward, reply }) => {
       const { headers, body, status } = await forward()
       delete headers['content-length']
-      const hooked = 'createClient({ ...options, onReturn: (path) => (window.shown = [path, client.isSignedIn]) })'
+      const hooked =
+        'createClient({ ...options, onReturn: (path) => (window.shown = [path, client.isSignedIn]) })'
       reply({ status, headers, body: String(body).replace('createClient(options)', hooked) })
     }
     const page = await site.open(site.context)
@@ -128,14 +147,19 @@ describe('beside version 0.1.0', () => {
     expect(await other.evaluate(() => client.user)).toEqual({ id: 'ada', scopes: [], claims: {} })
 
     const outcome = await page.evaluate(() => client.logout({ endSession: true }).catch(({ code }) => code))
-    expect([outcome, await call(page), await call(other)]).toEqual(['unavailable', 'signed_out', 'signed_out'])
+    expect([outcome, await call(page), await call(other)]).toEqual([
+      'unavailable',
+      'signed_out',
+      'signed_out',
+    ])
     expect(site.events.filter(({ type }) => type === 'id_refused')).toEqual([])
   })
 
   it('takes over what its page left in a tab, and hands it back', async () => {
     const site = await startSite({ crossOrigin: true })
     const body = readFileSync(`${folder}/dist/browser.mjs`)
-    const released = ({ reply }) => reply({ status: 200, headers: { 'content-type': 'text/javascript' }, body })
+    const released = ({ reply }) =>
+      reply({ status: 200, headers: { 'content-type': 'text/javascript' }, body })
     /** The next pages run these clients in turn. */
     const serve = (...clients) => intercept(site.proxies.host, '/client.js', ...clients)
     await site.context.route('**/client.js', (route) => route.continue())

@@ -1,7 +1,21 @@
 import { revokeLogins } from 'express-spa-guard'
 import { pass } from '../../harness/faulty-proxy'
 import { until } from '../../harness/loopback'
-import { call, expectWorking, hold, intercept, loseAnswer, post, reload, revokedLogins, skipPageAhead, skipServersAhead, stateOf, useChromium, watchAuth } from '../support/browser-tests'
+import {
+  call,
+  expectWorking,
+  hold,
+  intercept,
+  loseAnswer,
+  post,
+  reload,
+  revokedLogins,
+  skipPageAhead,
+  skipServersAhead,
+  stateOf,
+  useChromium,
+  watchAuth,
+} from '../support/browser-tests'
 
 const startSite = useChromium()
 const HOUR = 3_600_000
@@ -22,7 +36,9 @@ describe('a new tab', () => {
     const paths = watchAuth(site)
     const tab = await site.open(site.context, '/orders/7')
     expect([await call(tab), tab.url(), paths]).toEqual([200, `${site.origin}/orders/7`, expected])
-    expect(await tab.evaluate(() => JSON.stringify([localStorage, sessionStorage]))).not.toMatch(/eyJhbG|verifier/)
+    expect(await tab.evaluate(() => JSON.stringify([localStorage, sessionStorage]))).not.toMatch(
+      /eyJhbG|verifier/,
+    )
   })
 
   it('stays signed out without the option', async () => {
@@ -52,7 +68,10 @@ describe('after a sleep past idleMs', () => {
     await sleep()
     const paths = watchAuth(site)
     expect(await Promise.all([post(page), call(page), post(page)])).toEqual([200, 200, 200])
-    expect([site.writes, paths]).toEqual([['once', 'once'], ['/token', '/authorize/silent', '/token']])
+    expect([site.writes, paths]).toEqual([
+      ['once', 'once'],
+      ['/token', '/authorize/silent', '/token'],
+    ])
     expect(await page.evaluate(() => states)).toEqual([{ isSignedIn: true }])
     await expectWorking(site, page)
   })
@@ -68,7 +87,11 @@ describe('after a sleep past idleMs', () => {
     }
     const resent = jest.fn(pass)
     intercept(site.proxies.api, '/write', loseLogin, resent)
-    expect([await post(page), site.writes, resent.mock.calls.length]).toEqual(['outcome_unknown', ['once'], 1])
+    expect([await post(page), site.writes, resent.mock.calls.length]).toEqual([
+      'outcome_unknown',
+      ['once'],
+      1,
+    ])
     await expectWorking(site, page)
   })
 
@@ -81,10 +104,15 @@ describe('after a sleep past idleMs', () => {
     change()
     await sleepAnHour()
     const outcomes = await page.evaluate(() =>
-      Promise.all([1, 2].map(() => client.fetch(`${api}/write`, { method: 'POST' }).catch(({ code }) => code))),
+      Promise.all(
+        [1, 2].map(() => client.fetch(`${api}/write`, { method: 'POST' }).catch(({ code }) => code)),
+      ),
     )
     expect([outcomes, site.writes]).toEqual([['signed_out', 'signed_out'], []])
-    expect(await page.evaluate(() => states)).toEqual([{ isSignedIn: true }, { isSignedIn: false, reason: 'expiry' }])
+    expect(await page.evaluate(() => states)).toEqual([
+      { isSignedIn: true },
+      { isSignedIn: false, reason: 'expiry' },
+    ])
     await until(() => revokedLogins(site).filter(({ userId }) => userId === 'eve').length === unwanted)
   })
 
@@ -112,7 +140,11 @@ describe('after a sleep past idleMs', () => {
 
 async function replayToken() {
   let authorization
-  intercept(site.proxies.api, '/read', (passage) => (({ authorization } = passage.req.headers), pass(passage)))
+  intercept(
+    site.proxies.api,
+    '/read',
+    (passage) => (({ authorization } = passage.req.headers), pass(passage)),
+  )
   await call(page)
   await fetch(`${site.api}/read`, { headers: { authorization } })
 }

@@ -1,6 +1,14 @@
 import { ClientError, createClient } from 'express-spa-guard/browser'
 import { pass } from '../../harness/faulty-proxy'
-import { call, initError, signedIn, skipPageAhead, stateOf, useChromium, watchAuth } from '../support/browser-tests'
+import {
+  call,
+  initError,
+  signedIn,
+  skipPageAhead,
+  stateOf,
+  useChromium,
+  watchAuth,
+} from '../support/browser-tests'
 
 const startSite = useChromium()
 const atLoginPage = (page) => page.waitForFunction(() => document.title === 'Sign in')
@@ -35,29 +43,36 @@ it('passes prompt, loginHint and maxAge to the login page', async () => {
 })
 
 describe('a callback that another tab began', () => {
-  it.each([false, true])('ends signed in where the login began, with cookies withheld: %s', async (withholdsCookies) => {
-    const login = loginHook()
-    const site = await startSite({ withholdsCookies, auth: { login } })
-    site.user = undefined
-    const first = await site.open(site.context, '/cart?step=2')
-    await first.evaluate(() => void client.login())
-    await atLoginPage(first)
+  it.each([false, true])(
+    'ends signed in where the login began, with cookies withheld: %s',
+    async (withholdsCookies) => {
+      const login = loginHook()
+      const site = await startSite({ withholdsCookies, auth: { login } })
+      site.user = undefined
+      const first = await site.open(site.context, '/cart?step=2')
+      await first.evaluate(() => void client.login())
+      await atLoginPage(first)
 
-    site.user = 'ada'
-    const paths = watchAuth(site)
-    const second = await site.context.newPage()
-    await second.goto(login.mock.calls[0][2].resumeUrl, { waitUntil: 'commit' })
-    await signedIn(second)
-    expect([second.url(), await call(second)]).toEqual([`${site.origin}/cart?step=2`, 200])
-    expect(paths.filter((path) => path === '/token')).toHaveLength(1)
-  })
+      site.user = 'ada'
+      const paths = watchAuth(site)
+      const second = await site.context.newPage()
+      await second.goto(login.mock.calls[0][2].resumeUrl, { waitUntil: 'commit' })
+      await signedIn(second)
+      expect([second.url(), await call(second)]).toEqual([`${site.origin}/cart?step=2`, 200])
+      expect(paths.filter((path) => path === '/token')).toHaveLength(1)
+    },
+  )
 
   it('redeems nothing, and leaves the callback, if nobody is signed in', async () => {
     const site = await startSite()
     site.user = undefined
     const paths = watchAuth(site)
     const page = await site.open(site.context, '/callback?code=planted&state=any')
-    expect([await call(page), page.url(), paths]).toEqual(['signed_out', `${site.origin}/`, ['/authorize/silent']])
+    expect([await call(page), page.url(), paths]).toEqual([
+      'signed_out',
+      `${site.origin}/`,
+      ['/authorize/silent'],
+    ])
   })
 
   it('P10: cannot sign in someone who has logged out', async () => {
@@ -104,13 +119,18 @@ it("names the fix, and does not loop, when the app's page is served at /authoriz
   site.proxies.auth.rule = async (passage) => {
     if (!passage.req.url.startsWith('/authorize')) return pass(passage)
     visits.push(passage.req.url)
-    const html = (await (await fetch(site.origin)).text()).replaceAll(`${site.origin}/callback`, `${site.issuer}/callback`)
+    const html = (await (await fetch(site.origin)).text()).replaceAll(
+      `${site.origin}/callback`,
+      `${site.issuer}/callback`,
+    )
     passage.reply({ status: 200, headers: { 'content-type': 'text/html' }, body: html })
   }
   const page = await site.context.newPage()
   await page.goto(site.origin, { waitUntil: 'commit' })
   const message = await (await page.waitForFunction(() => window.message)).jsonValue()
-  expect(message).toContain(`${site.issuer}/authorize must be in the service worker's navigateFallbackDenylist`)
+  expect(message).toContain(
+    `${site.issuer}/authorize must be in the service worker's navigateFallbackDenylist`,
+  )
   expect([(await initError(page)).reason, visits.length]).toEqual(['intercepted', 1])
 })
 
@@ -131,6 +151,8 @@ it('is inert during server-side rendering', async () => {
   inert.subscribe(() => {})()
   await Promise.all([inert.init(), inert.logout()])
   expect(inert).toMatchObject({ isSignedIn: false, state: { isSignedIn: false }, user: undefined })
-  for (const attempt of [inert.login(), inert.fetch('/api'), inert.ticketUrl('/api')].map((each) => each.catch((error) => error)))
+  for (const attempt of [inert.login(), inert.fetch('/api'), inert.ticketUrl('/api')].map((each) =>
+    each.catch((error) => error),
+  ))
     expect(await attempt).toEqual(new ClientError('signed_out'))
 })

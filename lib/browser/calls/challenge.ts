@@ -14,9 +14,8 @@ export interface Challenge {
 /** Reads a response that echoes our attempt but has no successor. */
 export async function challengeOf(response: Response): Promise<Challenge> {
   const { headers, status } = response
-  
-  const header =
-    headers.get(CHALLENGE_HEADER) ?? headers.get('WWW-Authenticate')
+
+  const header = headers.get(CHALLENGE_HEADER) ?? headers.get('WWW-Authenticate')
   const fields = [...(header ?? '').matchAll(/ (\w+)="(.*?)"/g)].map((field) => field.slice(1))
   if (header ?? status !== 401) return Object.fromEntries(fields) as Challenge
 

@@ -8,7 +8,7 @@ import {
 } from '../../protocol'
 import type { Lane } from '../session/family'
 import type { Session } from '../session/session'
-import { type Call,  send } from './call'
+import { type Call, send } from './call'
 import { type Challenge, challengeOf } from './challenge'
 import { retarget } from './redirects'
 

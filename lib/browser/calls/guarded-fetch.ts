@@ -49,7 +49,8 @@ async function deliver(session: Session, call: Call, isWrite: boolean): Promise<
 
     if (reason === 'replayed') throw family.end('theft')
     // A refresh renews a login that has expired, and learns the cause where a gateway has hidden it.
-    if (reason === 'revoked' && cause && !(cause === 'expiry' && session.settings.staySignedIn)) throw family.end(cause)
+    if (reason === 'revoked' && cause && !(cause === 'expiry' && session.settings.staySignedIn))
+      throw family.end(cause)
     // All of these are true of the whole generation, so its other lanes need not be tried.
     if (reason && reason !== 'retransmitted') lane.generation.refreshAt = lane.generation.expiresAt = 0
     family.release(lane, isWrite, result?.successor)

@@ -1,5 +1,5 @@
 import { endpointUrl, MAX_TICKETS_PER_REQUEST, TICKET_PARAMETER, TICKET_PATH } from '../../protocol'
-import { check,  unavailable } from '../errors'
+import { check, unavailable } from '../errors'
 import type { Settings } from '../options'
 import type { Session } from '../session/session'
 import { jsonOf } from '../support/requests'

@@ -6,7 +6,6 @@ import type { Settings } from '../options'
 import { randomText, sha256 } from '../support/crypto'
 import { fetchJson } from '../support/requests'
 
-
 /** A login, and the authorization server's answer to it. */
 export type Authorization = [pending: PendingLogin, answer: Partial<Record<string, string>>]
 
@@ -34,7 +33,7 @@ export async function beginLogin(
   const ownId = request.isRetry ? undefined : pageId()
   const clientId = ownId && ownId !== memory.read().spentId ? ownId : await freshId(settings)
   const [state, verifier] = [randomText(), randomText()]
-  const parameters = ({
+  const parameters = {
     client_id: clientId,
     redirect_uri: settings.redirectUri,
     state,
@@ -45,15 +44,12 @@ export async function beginLogin(
     ...(request.grant === 'implicit'
       ? { response_type: 'token' }
       : { response_type: 'code', code_challenge: await sha256(verifier), code_challenge_method: 'S256' }),
-  })
+  }
   return [{ ...request, clientId, state, verifier }, parameters]
 }
 
 /** The form that trades the answer for tokens. */
-export const grantOf = (
-  { redirectUri }: Settings,
-  [pending, answer]: Authorization,
-): object =>
+export const grantOf = ({ redirectUri }: Settings, [pending, answer]: Authorization): object =>
   pending.grant === 'implicit'
     ? {
         grant_type: TOKEN_EXCHANGE_GRANT,

@@ -7,7 +7,7 @@ import type { Session } from '../session/session'
 import type { Authorization } from './authorization-request'
 import { answerInUrl, restorePage, showUrl } from './callback'
 import { authorizeInPlace } from './in-place'
-import {  loginKeeper } from './keeper'
+import { loginKeeper } from './keeper'
 import { cameBack, checkNotIntercepted, leaveFor, loginUrl } from './leaving'
 import { logOut } from './logout'
 import type { Status } from './status'
@@ -20,8 +20,6 @@ export interface Flow extends Pick<Client, 'init' | 'login' | 'logout'> {
 
 // More than one, for someone who reloads impatiently. Few, in case the answer never reaches us.
 const MAX_SILENT_TRIES = 3
-
-
 
 export function signInFlow(settings: Settings, status: Status): Flow {
   const memory = tabMemory(settings)
@@ -127,7 +125,7 @@ export function signInFlow(settings: Settings, status: Status): Flow {
         throw loginFailed('cancelled')
       }
       shared.update({ isHalted: undefined, returnTo: target })
-      
+
       await leave({ returnTo: target, grant, prompt, loginHint, maxAge }, isUnasked)
     },
 

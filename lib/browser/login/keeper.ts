@@ -95,7 +95,10 @@ export function loginKeeper(settings: Settings, memory: TabMemory, status: Statu
     seen = seenMarks
     keeper.login = login
     keeper.session = { family, signer, tokenType: login.tokens.token_type, settings, endIfLoggedOut }
-    if (endIfLoggedOut()) return void revokeLogin(login)
+    if (endIfLoggedOut()) {
+      revokeLogin(login)
+      return undefined
+    }
 
     memory.update({ silentTries: 0 })
     // A reload must not undo what a theft or a revocation in another tab has stopped.
@@ -105,7 +108,10 @@ export function loginKeeper(settings: Settings, memory: TabMemory, status: Statu
   }
 
   // The tokens go with the page, so there is nothing left for a logout to end.
-  addEventListener('pagehide', ({ persisted }) => !persisted && keeper.login && shared.setHandle(keeper.login.clientId))
+  addEventListener(
+    'pagehide',
+    ({ persisted }) => !persisted && keeper.login && shared.setHandle(keeper.login.clientId),
+  )
 
   return keeper
 }

@@ -23,7 +23,9 @@ export async function logOut(
   const { login } = keeper
   const token = login?.tokens.refresh_token
   const logins = { ...shared.read().handles, ...(login && { [login.clientId]: login.tokens.refresh_token }) }
-  const failure = (await Promise.all(Object.entries(logins).map((each) => revoke(settings, each)))).find(Boolean)
+  const failure = (await Promise.all(Object.entries(logins).map((each) => revoke(settings, each)))).find(
+    Boolean,
+  )
   if (!failure) shared.update({ handles: undefined })
 
   // Even after a failure: on a shared computer, the session matters more than tokens that no page holds.

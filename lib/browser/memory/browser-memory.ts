@@ -1,4 +1,4 @@
-import type {  Settings } from '../options'
+import type { Settings } from '../options'
 
 import { storageKey, type Stored, stored } from './storage'
 

@@ -54,9 +54,7 @@ export function logoutMarks(settings: Settings, onChance: () => void): LogoutMar
     add(endsSession) {
       const mark = (heard = randomText())
       storage.update({ mark })
-      unlessBlocked(
-        () => (document.cookie = `${cookie}${mark};path=/;max-age=${COOKIE_SECONDS}`),
-      )
+      unlessBlocked(() => (document.cookie = `${cookie}${mark};path=/;max-age=${COOKIE_SECONDS}`))
       channel?.postMessage([mark, endsSession])
     },
     isSessionEnding: () => Date.now() < sessionEndsBy,

@@ -65,7 +65,12 @@ async function openGeneration({ access_token, lane_tokens = [], expires_in }: To
 }
 
 /** When the login expires, `renew` may give another for the same user, and the family goes on with that. */
-export async function openFamily(login: Login, renew: () => Promise<Login | undefined>, onTokens: (login: Login) => void, onEnd: (cause: EndCause) => void): Promise<Family> {
+export async function openFamily(
+  login: Login,
+  renew: () => Promise<Login | undefined>,
+  onTokens: (login: Login) => void,
+  onEnd: (cause: EndCause) => void,
+): Promise<Family> {
   const waiters = new Set<Waiter>()
   let current = await openGeneration(login.tokens)
   let previous: Generation | undefined
