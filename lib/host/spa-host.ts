@@ -54,12 +54,9 @@ export function spaHost(options: SpaHostOptions): RequestHandler {
   const admitAsset = floods.limiter('asset', settings.assetLimit)
   const mint = idMinter(settings, floods.visits)
 
-  function render(
-    req: Request,
-    res: Response,
-    template: Template,
-    idFor: Caller | undefined,
-  ): Buffer | undefined {
+  function render(req: Request, res: Response, file: Template, idFor?: Caller): Buffer | undefined {
+    // A service worker may check the page against the build's checksum, and would use a nonce again and again.
+    const template = (!idFor && isBackgroundFetch(req) && security.allowsOwnFiles && file.verbatim) || file
     const values = security.setForRendering(req, res, template.code, idFor && mint(idFor))
     res.setHeader('Content-Type', template.contentType)
     res.setHeader('Cache-Control', 'no-store')

@@ -3,7 +3,7 @@ import { escapeHtml } from '../http/html'
 import { CLIENT_ID_META } from '../protocol'
 import { charsetOf, type Codec, codecOf, readableText } from './html/encodings'
 import { declaredCharset, startOfHead } from './html/head'
-import { findScripts, type InlineCode, type Span } from './html/scripts'
+import { countOf, findScripts, type InlineCode, type Span } from './html/scripts'
 
 export const ID_PLACEHOLDER = '__CLIENT_ID__'
 export const NONCE_PLACEHOLDER = '__CSP_NONCE__'
@@ -26,6 +26,8 @@ export interface Template {
   needsId: boolean
   /** Set if the page has script of its own for the CSP to allow. */
   code?: InlineCode
+  /** The same page with no nonces, which is the file's own bytes if it gets no id. Only some pages can run so. */
+  verbatim?: Template
   render(values: Rendering): Buffer
 }
 
@@ -67,39 +69,41 @@ function toTemplate(pieces: (string | Slot)[], codec: Codec, mediaType: string, 
   }
 }
 
-const countOf = ({ elements, handlers, urls }: InlineCode): number =>
-  elements.size + handlers.size + urls.size
-
 export function pageTemplate(bytes: Buffer, trust: Trust): Template {
   const codec = codecOf(bytes)
   const text = codec.decode(bytes)
   const html = text.slice(codec.bomLength)
   const charset = charsetOf(bytes, declaredCharset(html))
-  const scripts = trust === 'all' ? findScripts(html) : undefined
-
   const head = startOfHead(html)
-  const edits: (Span & { slot: Slot })[] = [{ start: head, end: head, slot: headSlot }]
-  for (const span of scripts?.nonceSpans ?? []) {
-    edits.push({ ...span, slot: span.start === span.end ? newNonceSlot : replacedNonceSlot })
-  }
-  edits.sort((one, other) => one.start - other.start)
-
   const placeholders = trust === 'none' ? ID_ONLY : ID_AND_NONCE
-  const pieces = [
-    text.slice(0, codec.bomLength),
-    ...splitAt(placeholders, html.slice(0, edits[0]?.start)),
-    ...edits.flatMap(({ end, slot }, index) => [
-      slot,
-      ...splitAt(placeholders, html.slice(end, edits[index + 1]?.start)),
-    ]),
-  ]
-  const template = toTemplate(pieces, codec, 'text/html', charset)
 
-  if (!scripts) return template
-  if (countOf(scripts.code) === 0) return edits.length > 1 ? { ...template, code: scripts.code } : template
-  // Browsers hash the characters, and so far we have looked at the bytes.
-  const readable = readableText(bytes, charset)
-  return { ...template, code: readable === html ? scripts.code : findScripts(readable).code }
+  function withNoncesAt(spans: Span[]): Template {
+    const edits = [
+      { start: head, end: head, slot: headSlot },
+      ...spans.map((span) => ({ ...span, slot: span.start === span.end ? newNonceSlot : replacedNonceSlot })),
+    ].sort((one, other) => one.start - other.start)
+    const pieces = [
+      text.slice(0, codec.bomLength),
+      ...splitAt(placeholders, html.slice(0, edits[0]?.start)),
+      ...edits.flatMap(({ end, slot }, index) => [
+        slot,
+        ...splitAt(placeholders, html.slice(end, edits[index + 1]?.start)),
+      ]),
+    ]
+    return toTemplate(pieces, codec, 'text/html', charset)
+  }
+
+  const scripts = trust === 'all' ? findScripts(html) : undefined
+  if (!scripts || scripts.nonceSpans.length + countOf(scripts.code) === 0) return withNoncesAt([])
+
+  // The places are those of the bytes, but browsers hash the characters.
+  const hasHashes = countOf(scripts.codeWithoutNonces ?? scripts.code) > 0
+  const readable = hasHashes ? readableText(bytes, charset) : html
+  const { code, codeWithoutNonces } = readable === html ? scripts : findScripts(readable)
+  const template = withNoncesAt(scripts.nonceSpans)
+  if (!codeWithoutNonces) return { ...template, code }
+  const verbatim = { ...withNoncesAt([]), code: codeWithoutNonces }
+  return { ...template, code, verbatim, byteLength: template.byteLength + verbatim.byteLength }
 }
 
 /** Nothing if the file has no placeholder. */

@@ -9,9 +9,9 @@ const SCRIPTED = '<script>run()</script><p onclick="go()">'
 const hashOf = (text) => `'sha256-${createHash('sha256').update(text).digest('base64')}'`
 
 /** Serves a page. In what it returns, the response's nonce is N and the id's tag is left out. */
-async function serve(html, host, name = 'index.html') {
+async function serve(html, host, name = 'index.html', asked = {}) {
   const suite = await startSuite({ files: { 'index.html': '', [name]: html }, host })
-  const { text, headers } = await request(suite.host).get(`/${name}`)
+  const { text, headers } = await request(suite.host).get(`/${name}`).set(asked)
   const header = headers['content-security-policy'] ?? headers['content-security-policy-report-only'] ?? ''
   const nonce = /'nonce-(.+?)'/.exec(header)?.[1]
   const plain = (value) => (nonce ? value.replaceAll(nonce, 'N') : value)
@@ -54,6 +54,33 @@ describe('P11: the nonce', () => {
 
   it('is not in the policy of a file that is cached', async () => {
     expect((await serve('', {}, 'worker.js')).policy).toContain("script-src 'self' 'wasm-unsafe-eval'")
+  })
+})
+
+describe('P11: a page that a service worker fetches', () => {
+  const fetched = (html, host) => serve(html, host, 'index.html', { 'Sec-Fetch-Dest': 'empty' })
+
+  it('is the file itself, with its script allowed by hash', async () => {
+    const map = '{"imports":{"a":"./a.js"}}'
+    const file = `<script type="importmap">${map}</script><script src="a.js"></script><script>"é"</script>`
+    const { html, policy } = await fetched(file)
+    expect(html).toBe(file)
+    expect(policy.join()).toContain(`${hashOf(map)} ${hashOf('"é"')}`)
+  })
+
+  it.each(
+    [
+      ['<script>import(url)</script>'],
+      ['<script type="importmap">{"imports":{"a":"https://cdn.example/a.js"}}</script>'],
+      ['<script src="data:,a"></script>'],
+      [Array.from({ length: 21 }, (_, index) => `<script>${index}</script>`).join('')],
+      [
+        '<script src="a.js"></script>',
+        withPolicy({ directives: { scriptSrc: ["'self'", "'strict-dynamic'"] } }),
+      ],
+    ].map(([html, host]) => ({ html, host })),
+  )('has nonces where hashes would not do: case %#', async ({ html, host }) => {
+    expect((await fetched(html, host)).html).toBe(html.replaceAll('<script', '<script nonce="N"'))
   })
 })
 

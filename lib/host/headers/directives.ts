@@ -28,6 +28,14 @@ export function theirPolicy({
   }
 }
 
+/** Under some policies, even a script file from the page's own origin runs only with the nonce. */
+export function allowsOwnFiles(theirs: Directives): boolean {
+  const given = theirs['script-src-elem'] ?? theirs['script-src']
+  if (given === undefined) return true
+  const sources: unknown[] = typeof given === 'object' && given !== null ? [...given] : [given]
+  return sources.includes("'self'") && !sources.includes("'strict-dynamic'")
+}
+
 /** What we change in helmet's default policy. The application's directives replace these. */
 export function ourDirectives({ connectSrc, origins, helmet }: HeaderSettings): Directives {
   const { useDefaults, directives: theirs } = theirPolicy(helmet)

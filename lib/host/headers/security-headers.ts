@@ -4,7 +4,13 @@ import helmet, { contentSecurityPolicy } from 'helmet'
 import { pooledRandom } from '../../tokens/pooled-random'
 import type { InlineCode } from '../html/scripts'
 import { ID_PLACEHOLDER, NONCE_PLACEHOLDER, type Rendering } from '../template'
-import { type Directives, type HeaderSettings, ourDirectives, theirPolicy } from './directives'
+import {
+  allowsOwnFiles,
+  type Directives,
+  type HeaderSettings,
+  ourDirectives,
+  theirPolicy,
+} from './directives'
 import { type PagePolicy, pagePolicy, type PolicyRules } from './page-policy'
 
 type Middleware = (req: IncomingMessage, res: ServerResponse, next: (error?: unknown) => void) => void
@@ -45,6 +51,8 @@ const holdsPlaceholders = ({ elements, handlers, urls }: InlineCode): boolean =>
 export class SecurityHeaders {
   /** Whether browsers will let none but `origins` frame a page. */
   readonly limitsFramesToOrigins: boolean
+  /** Whether the build's script files run without a nonce. */
+  readonly allowsOwnFiles: boolean
   readonly #fixed: HeaderList
   readonly #policyHeader: string
   readonly #rules: PolicyRules
@@ -64,6 +72,7 @@ export class SecurityHeaders {
       hasPolicy &&
       !theirs.reportOnly &&
       !('frame-ancestors' in theirs.directives)
+    this.allowsOwnFiles = allowsOwnFiles(theirs.directives)
     this.#policyHeader = `Content-Security-Policy${theirs.reportOnly ? '-Report-Only' : ''}`
     this.#rules = {
       mayAllowHandlers: theirs.useDefaults !== false && !('script-src-attr' in theirs.directives),

@@ -22,7 +22,10 @@ export interface InlineCode {
 
 export interface PageScripts {
   nonceSpans: Span[]
+  /** What needs a hash once the tags have their nonces. */
   code: InlineCode
+  /** What needs a hash if no tag gets a nonce. Not set if the page cannot do without. */
+  codeWithoutNonces?: InlineCode
 }
 
 // Browsers treat any other type as data.
@@ -32,6 +35,8 @@ const RUNNABLE_TYPE =
 const URL_ATTRIBUTES = ['href', 'src']
 const OWN_ORIGIN = 'https://own.invalid'
 const MAX_SRCDOC_DEPTH = 4
+/** About as many as fit in the header. */
+const MAX_HASHES_FOR_NONCES = 20
 
 const isScript = (element: Element): boolean =>
   element.tagName === 'script' && RUNNABLE_TYPE.test(attributeOf(element, 'type')?.trim() ?? '')
@@ -84,6 +89,24 @@ function collect(
   }
 }
 
+/** Unlike a nonce, a hash allows neither a `data:` script nor an import from another origin. */
+function needsNonce(script: Element): boolean {
+  const source = sourceOf(script)
+  if (source !== undefined) return resolve(source)?.protocol === 'data:'
+  const isImportMap = attributeOf(script, 'type')?.trim().toLowerCase() === 'importmap'
+  return (isImportMap ? /:\s*"([a-z]+:|\\?\/\\?\/)/i : /\bimport\b/).test(textOf(script))
+}
+
+export const countOf = ({ elements, handlers, urls }: InlineCode): number =>
+  elements.size + handlers.size + urls.size
+
+function withoutNonces(elements: Element[], code: InlineCode): InlineCode | undefined {
+  const scripts = elements.filter((element) => isScript(element) && isInBuild(element))
+  const texts = scripts.filter((script) => sourceOf(script) === undefined).map(textOf)
+  const all = { ...code, elements: new Set([...code.elements, ...texts]) }
+  return countOf(all) > MAX_HASHES_FOR_NONCES || scripts.some(needsNonce) ? undefined : all
+}
+
 export function findScripts(html: string): PageScripts {
   const repeatedAttributes: number[] = []
   const elements = elementsOf(
@@ -116,5 +139,5 @@ export function findScripts(html: string): PageScripts {
 
   const code: InlineCode = { elements: new Set(), handlers: new Set(), urls: new Set() }
   collect(elements, code, takeNonce)
-  return { nonceSpans, code }
+  return { nonceSpans, code, codeWithoutNonces: withoutNonces(elements, code) }
 }
