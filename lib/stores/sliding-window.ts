@@ -9,6 +9,12 @@ export interface Bucket {
   count: number
 }
 
+const slotOf = (time: number, windowMs: number): number => Math.floor((time * WINDOW_BUCKETS) / windowMs)
+
+/** The last millisecond of the twentieth of a window that holds `time`. */
+export const bucketEnd = (time: number, windowMs: number): number =>
+  Math.ceil(((slotOf(time, windowMs) + 1) * windowMs) / WINDOW_BUCKETS) - 1
+
 export function liveBuckets(buckets: Bucket[] | undefined, windowMs: number, now: number): Bucket[] {
   return buckets?.filter(({ lastHit }) => now <= lastHit + windowMs) ?? []
 }
@@ -33,9 +39,9 @@ export function withHit(
   { windowMs, cost }: Pick<Charge, 'windowMs' | 'cost'>,
   now: number,
 ): Bucket[] {
-  const slot = (time: number): number => Math.floor((time * WINDOW_BUCKETS) / windowMs)
   const newest = buckets.at(-1)
-  if (!newest || slot(now) > slot(newest.lastHit)) return buckets.concat({ lastHit: now, count: cost })
+  if (!newest || slotOf(now, windowMs) > slotOf(newest.lastHit, windowMs))
+    return buckets.concat({ lastHit: now, count: cost })
   return buckets.with(-1, { lastHit: Math.max(now, newest.lastHit), count: newest.count + cost })
 }
 

@@ -1,8 +1,9 @@
 // A debt is the count of anonymous authorizations that were begun and never finished.
 import { type Address, networkOf } from '../../addresses/address'
+import { fingerprint } from '../../common/crypto'
 import { DAY } from '../../common/time'
 import type { Quota } from '../../options/shared'
-import type { Tally } from '../../stores/charges'
+import type { Charge, Tally } from '../../stores/charges'
 import { littleOf, thresholdOf } from '../../stores/crowd'
 
 const WINDOWS_REMEMBERED = 60
@@ -25,7 +26,13 @@ const NETWORKS = {
 // So that under a small quota, a few neighbours do not make their network heavy.
 const LEAST_FOR_A_NETWORK = { 32: 64, 128: 8 }
 
-export const debtLifetime = ({ windowMs }: Quota): number =>
+/** A login pays for itself and for one that was abandoned, so a network where half finish owes nothing. */
+const PAYMENT = 2
+
+/** In the lifetime of a debt. Otherwise one account could clear the debts of a whole botnet. */
+const PAYMENTS_PER_USER = 2
+
+const debtLifetime = ({ windowMs }: Quota): number =>
   Math.max(windowMs, Math.min(WINDOWS_REMEMBERED * windowMs, DAY))
 
 /** `quota` is the part that anonymous callers may take, and `share` what one of them may. */
@@ -52,3 +59,12 @@ export function debtsOf(
   )
   return [debt(address.caller, little), ...networks]
 }
+
+export const paymentOf = (userId: string, debts: Tally[], quota: Quota): Charge => ({
+  name: 'paid',
+  subject: fingerprint(userId),
+  limit: PAYMENT * PAYMENTS_PER_USER,
+  windowMs: debtLifetime(quota),
+  cost: PAYMENT,
+  pays: debts,
+})

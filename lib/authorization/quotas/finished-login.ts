@@ -1,16 +1,9 @@
 import type { Request, Response } from 'express'
-import { fingerprint } from '../../common/crypto'
 import { StoreError } from '../../stores/store'
 import type { Server } from '../context'
-import { debtLifetime } from './debts'
+import { paymentOf } from './debts'
 import { knownBrowser, markBrowser } from './known-browser'
 import { debtsFor } from './login-quota'
-
-/** A login pays for itself and for one that was abandoned, so a network where half finish owes nothing. */
-const PAYMENT = 2
-
-/** In the lifetime of a debt. Otherwise one account could clear the debts of a whole botnet. */
-const PAYMENTS_PER_USER = 2
 
 /** Tells the crowd rule that a person who was sent to the login page came back signed in. */
 export async function creditFinishedLogin(
@@ -26,16 +19,7 @@ export async function creditFinishedLogin(
   markBrowser(server, res, userId)
 
   try {
-    await server.store.charge(id.parent, [
-      {
-        name: 'paid',
-        subject: fingerprint(userId),
-        limit: PAYMENT * PAYMENTS_PER_USER,
-        windowMs: debtLifetime(client.quota),
-        cost: PAYMENT,
-        pays: debts,
-      },
-    ])
+    await server.store.charge(id.parent, [paymentOf(userId, debts, client.quota)])
   } catch (error) {
     // The worst that follows is that the debt stands until it expires.
     if (!(error instanceof StoreError)) throw error

@@ -5,7 +5,8 @@ import type { OneTimeId } from '../../tokens/client-id'
 import type { Client } from '../clients/registration'
 import { debtsOf } from './debts'
 
-export type LoginLimits = Pick<Client, 'quota' | 'shares'> & { crowd?: boolean }
+export type LoginLimits = Pick<Client, 'quota' | 'shares' | 'crowd'>
+type Id = Pick<OneTimeId, 'parent' | 'address' | 'isAllowed'>
 
 /** What the crowd rule needs to know of a caller who is not signed in. */
 export interface Visitor {
@@ -23,11 +24,7 @@ const partOf = ({ quota }: LoginLimits, fraction: number): number =>
 const anonymousLimit = (client: LoginLimits): number => partOf(client, 1 - client.shares.reserve)
 
 /** The debts that an anonymous caller answers for, or nothing if the crowd rule is off. */
-export function debtsFor(
-  client: LoginLimits,
-  id: OneTimeId,
-  browser: string | undefined,
-): Tally[] | undefined {
+export function debtsFor(client: LoginLimits, id: Id, browser: string | undefined): Tally[] | undefined {
   const share = partOf(client, client.shares.address)
   if (!isCrowdRuleOn(client.crowd, client.quota.limit, share)) return undefined
   if (id.isAllowed) return []
@@ -54,11 +51,7 @@ function poolsOf(client: LoginLimits, parent: string): Crowd['pools'] {
   }
 }
 
-function anonymousCrowd(
-  client: LoginLimits,
-  id: OneTimeId,
-  { browser, isSilent }: Visitor,
-): Crowd | undefined {
+function anonymousCrowd(client: LoginLimits, id: Id, { browser, isSilent }: Visitor): Crowd | undefined {
   const debts = debtsFor(client, id, browser)
   if (!debts) return undefined
   const pools = poolsOf(client, id.parent)
@@ -71,9 +64,9 @@ function anonymousCrowd(
 /** What one authorization takes from the parent's quota, and from its user's or its address's share. */
 export function loginCharges(
   client: LoginLimits,
-  id: OneTimeId,
+  id: Id,
   userId: string | undefined,
-  visitor: Visitor = {},
+  visitor: Visitor,
 ): Charge[] {
   const { quota, shares } = client
   const charge = (name: Charge['name'], subject: string, limit: number, crowd?: Crowd): Charge => ({

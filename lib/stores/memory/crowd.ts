@@ -1,28 +1,51 @@
 // The crowd rule. Its twin is ../redis/scripts/crowd.ts, and docs/quotas.md explains it.
 import type { Charge, Crowd, Tally, Usage, WindowId } from '../charges'
 import { STEPS, STEPS_PER_LIMIT, thresholdOf } from '../crowd'
-import { type Bucket, timeToFree, totalOf, withHit, withoutHits } from '../sliding-window'
+import {
+  type Bucket,
+  bucketEnd,
+  liveBuckets,
+  timeToFree,
+  totalOf,
+  withHit,
+  withoutHits,
+} from '../sliding-window'
 
 /** One app's windows, at one instant. */
 export interface Windows {
   now: number
-  read(window: WindowId): Bucket[]
+  /** With any buckets that have left the window since it was last written. */
+  stored: (window: WindowId) => Bucket[]
   write(window: WindowId, buckets: Bucket[]): void
 }
+
+const liveIn = ({ stored, now }: Windows, window: WindowId): Bucket[] =>
+  liveBuckets(stored(window), window.windowMs, now)
 
 // A wait of 0 is for a hit that leaves after this very millisecond.
 const NO_WAIT = -1
 
-/** The time until a window's count is at most `most`, if nothing is added. */
-function timeToReach(windows: Windows, window: WindowId, most: number): number {
-  const buckets = windows.read(window)
+/** The time until the buckets hold at most `most`, if nothing is added. */
+function timeToReach(buckets: Bucket[], most: number, windowMs: number, now: number): number {
   const excess = totalOf(buckets) - most
-  return excess <= 0 ? NO_WAIT : timeToFree(buckets, excess, window.windowMs, windows.now)
+  return excess <= 0 ? NO_WAIT : timeToFree(buckets, excess, windowMs, now)
 }
 
-/** The time until every tally, with this cost, is within `weight` times its `little`. */
-const timeToWeigh = (windows: Windows, tallies: Tally[], weight: number, cost: number): number =>
-  Math.max(NO_WAIT, ...tallies.map((tally) => timeToReach(windows, tally, tally.little * weight - cost)))
+/**
+ * The time until every tally, with this cost, is within `weight` times its `little`. Here a hit counts from
+ * its bucket's end, as it may in the shared quota. Otherwise a crowd would seem light while it still filled that.
+ */
+function timeToWeigh({ stored, now }: Windows, tallies: Tally[], weight: number, cost: number): number {
+  const waits = tallies.map((tally) => {
+    const { windowMs, little } = tally
+    const buckets = stored(tally).map(({ lastHit, count }) => ({
+      lastHit: bucketEnd(lastHit, windowMs),
+      count,
+    }))
+    return timeToReach(liveBuckets(buckets, windowMs, now), little * weight - cost, windowMs, now)
+  })
+  return Math.max(NO_WAIT, ...waits)
+}
 
 /**
  * The usage of a quota that has reached its threshold. There are several ways in. Each opens when all its
@@ -30,9 +53,10 @@ const timeToWeigh = (windows: Windows, tallies: Tally[], weight: number, cost: n
  */
 export function assessInCrowd(windows: Windows, charge: Charge, { tallies, pools }: Crowd): Usage {
   const { limit, cost, windowMs } = charge
-  const untilUnder = (level: number): number =>
-    timeToReach(windows, charge, Math.min(level - 1, limit - cost))
-  const untilRoom = timeToReach(windows, charge, limit - cost)
+  const buckets = liveIn(windows, charge)
+  const untilAtMost = (most: number): number => timeToReach(buckets, most, windowMs, windows.now)
+  const untilUnder = (level: number): number => untilAtMost(Math.min(level - 1, limit - cost))
+  const untilRoom = untilAtMost(limit - cost)
   const untilLight = timeToWeigh(windows, tallies, 1, cost)
 
   const waysIn = [[untilUnder(thresholdOf(limit))], [untilRoom, untilLight]]
@@ -41,15 +65,13 @@ export function assessInCrowd(windows: Windows, charge: Charge, { tallies, pools
     waysIn.push([untilUnder(level), timeToWeigh(windows, tallies, 2 ** (STEPS + 1 - step), cost)])
   }
   if (pools) {
-    const untilFullRoom = timeToReach(windows, charge, pools.fullLimit - cost)
     waysIn.push(
-      [untilFullRoom, untilLight, timeToWeigh(windows, [pools.light], 1, cost)],
+      [untilAtMost(pools.fullLimit - cost), untilLight, timeToWeigh(windows, [pools.light], 1, cost)],
       [untilRoom, timeToWeigh(windows, [pools.heavy], 1, cost)],
     )
   }
   const wait = Math.min(...waysIn.map((conditions) => Math.max(...conditions)))
 
-  const buckets = windows.read(charge)
   const used = totalOf(buckets)
   if (wait === NO_WAIT)
     return { used, exceeded: false, resetMs: timeToFree(buckets, 0, windowMs, windows.now) }
@@ -61,12 +83,19 @@ export function assessInCrowd(windows: Windows, charge: Charge, { tallies, pools
  * condemn its network, and a condemned network's fresh addresses make no records.
  */
 export function enterInTallies(windows: Windows, { tallies, entry, pools }: Crowd, cost: number): void {
-  const add = (tally: Tally, buckets = windows.read(tally)): void =>
+  const add = (tally: Tally, buckets = liveIn(windows, tally)): void =>
     windows.write(tally, withHit(buckets, { windowMs: tally.windowMs, cost }, windows.now))
 
   if (pools) add(timeToWeigh(windows, tallies, 1, cost) === NO_WAIT ? pools.light : pools.heavy)
-  const spent = tallies.find((tally) => totalOf(windows.read(tally)) >= tally.little)
+  const spent = tallies.find((tally) => totalOf(liveIn(windows, tally)) >= tally.little)
   if (!spent) for (const tally of tallies) add(tally)
-  else if (entry === 'renew' && spent === tallies[0]) add(spent, withoutHits(windows.read(spent), cost))
+  else if (entry === 'renew' && spent === tallies[0]) add(spent, withoutHits(liveIn(windows, spent), cost))
   else add(spent)
+}
+
+export function payDebts(windows: Windows, debts: WindowId[], amount: number): void {
+  for (const debt of debts) {
+    const buckets = liveIn(windows, debt)
+    if (buckets.length > 0) windows.write(debt, withoutHits(buckets, amount))
+  }
 }

@@ -1,21 +1,24 @@
 import { type Charge, type Charged, type WindowId, windowKey } from '../charges'
 import { thresholdOf } from '../crowd'
-import { assess, type Bucket, liveBuckets, withHit, withoutHits } from '../sliding-window'
-import { assessInCrowd, enterInTallies, type Windows } from './crowd'
+import { assess, type Bucket, bucketEnd, liveBuckets, withHit } from '../sliding-window'
+import { assessInCrowd, enterInTallies, payDebts, type Windows } from './crowd'
 import type { ExpiringTable } from './expiring-table'
 
 type Table = ExpiringTable<Bucket[]>
+
+const expiryOf = ({ windowMs }: WindowId, lastHit: number): number =>
+  bucketEnd(lastHit, windowMs) + windowMs + 1
 
 function windowsOf(quotas: Table, debts: Table, app: string, now: number): Windows {
   const tableOf = ({ name }: WindowId): Table => (name === 'debt' ? debts : quotas)
   return {
     now,
-    read: (window) => liveBuckets(tableOf(window).get(`${app} ${windowKey(window)}`), window.windowMs, now),
+    stored: (window) => tableOf(window).get(`${app} ${windowKey(window)}`) ?? [],
     write(window, buckets) {
       const [table, key, newest] = [tableOf(window), `${app} ${windowKey(window)}`, buckets.at(-1)]
       if (!newest) table.delete(key)
       // A tally that finds no room goes unrecorded. That blunts the crowd rule, and passes no limit.
-      else if (table.hasRoom(key)) table.set(key, buckets, newest.lastHit + window.windowMs + 1)
+      else if (table.hasRoom(key)) table.set(key, buckets, expiryOf(window, newest.lastHit))
     },
   }
 }
@@ -36,16 +39,12 @@ export function chargeAll(table: Table, app: string, charges: Charge[], now: num
 
   table.ensureRoom(...claims.map(({ key }) => key))
   for (const { key, buckets, charge, usage } of claims) {
-    table.set(key, withHit(buckets, charge, now), now + charge.windowMs + 1)
+    table.set(key, withHit(buckets, charge, now), expiryOf(charge, now))
     usage.used += charge.cost
   }
   for (const { crowd, pays, cost } of charges) {
     if (crowd?.entry) enterInTallies(windowsOf(table, debts, app, now), crowd, cost)
-    if (pays) pay(windowsOf(table, debts, app, now), pays, cost)
+    if (pays) payDebts(windowsOf(table, debts, app, now), pays, cost)
   }
   return { outcome: 'admitted', usages }
-}
-
-function pay(windows: Windows, debts: WindowId[], amount: number): void {
-  for (const debt of debts) windows.write(debt, withoutHits(windows.read(debt), amount))
 }

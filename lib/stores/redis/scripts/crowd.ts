@@ -1,3 +1,4 @@
+import { WINDOW_BUCKETS } from '../../charges'
 import { STEPS, STEPS_PER_LIMIT } from '../../crowd'
 
 /** The twin of ../../memory/crowd.ts, and a part of ./quotas.ts. A tally is [key, field, windowMs, little]. */
@@ -9,10 +10,27 @@ local function timeToReach(window, most)
   return window.used <= most and -1 or timeToFree(window, window.used - most)
 end
 
+-- Counts back from the newest hit, to the one that must leave. Here a hit counts from its bucket's end.
+local function timeToWeighOne(window, most)
+  local windowMs = window.windowMs
+  local function timeToLeave(hit)
+    return math.ceil((slot(hit, windowMs) + 1) * windowMs / ${WINDOW_BUCKETS}) - 1 + windowMs - now
+  end
+  if most < 0 then return windowMs end
+  most = most - (window.added or 0)
+  if most < 0 then return timeToLeave(now) end
+  for at = #window.stored - BUCKET_BYTES + 1, 1, -BUCKET_BYTES do
+    local lastHit, count = struct.unpack(BUCKET, window.stored, at)
+    most = most - count
+    if most < 0 then return timeToLeave(lastHit) end
+  end
+  return -1
+end
+
 local function timeToWeigh(tallies, weight, cost)
   local wait = -1
   for _, tally in ipairs(tallies) do
-    wait = math.max(wait, timeToReach(windowAt(unpack(tally)), tally[4] * weight - cost))
+    wait = math.max(wait, timeToWeighOne(windowAt(unpack(tally)), tally[4] * weight - cost))
   end
   return wait
 end
