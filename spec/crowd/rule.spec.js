@@ -1,27 +1,13 @@
-import { memoryStore, redisStore } from 'express-spa-guard'
-import fc from 'fast-check'
+import { memoryStore } from 'express-spa-guard'
 import { WINDOW_MS as WINDOW } from '../../bench/support/crowd-run'
 import { callsAt, loginsAt } from '../../bench/support/store-targets'
-import { clientOf, startRedis } from '../../harness/redis'
 import { times } from '../support/oauth'
-import { redisOnOurClock, uniquePrefix } from '../support/stores'
+import { uniquePrefix } from '../support/stores'
+import { isAdmitted, storesOnOneClock } from './stores'
 
-const SEED = 20_262
-let now, redis
-
-beforeAll(async () => {
-  redis = await clientOf((await startRedis()).url)
-})
-beforeEach(() => {
-  now = Date.UTC(2040, 0, 1)
-  jest.spyOn(Date, 'now').mockImplementation(() => now)
-})
-
-const onRedis = (prefix = uniquePrefix()) =>
-  redisStore({ client: redisOnOurClock(redis, () => now), prefix, timeoutMs: 30_000 })
+const { clock, onRedis, redis } = storesOnOneClock()
 const STORES = { memory: () => memoryStore(), Redis: onRedis }
 
-const isAdmitted = ({ outcome }) => outcome === 'admitted'
 const admitted = async (count, attempt) => (await times(count, attempt)).filter(isAdmitted).length
 const ownNetwork = (index, first = 240) => ({ address: `${first}.${index >> 8}.${index & 255}.1` })
 const TWO_WINDOWS = 2 * WINDOW
@@ -58,16 +44,16 @@ describe.each(Object.entries(STORES))('in %s', (_, newStore) => {
     it('do not seem light while what they took still fills the quota', async () => {
       const call = callsAt(newStore(), small)
       await fill(call, 800)
-      now += 2500
+      clock.now += 2500
       await call({ user: 'ada' })
-      now += WINDOW - 1000
+      clock.now += WINDOW - 1000
       expect(await fill(call, 8)).toBe(0)
     })
 
     it("are weighed over the shared quota's window, when their own is shorter", async () => {
       const call = callsAt(newStore(), { limit: 100, share: 5, userWindowMs: WINDOW / 2 })
       expect(await admitted(80, (index) => call({ user: `${index % 16}` }))).toBe(80)
-      now += WINDOW * 0.6
+      clock.now += WINDOW * 0.6
       expect(await admitted(16, (index) => call({ user: `${index}` }))).toBeLessThan(3)
       expect(isAdmitted(await call({ user: 'ada' }))).toBe(true)
     })
@@ -80,19 +66,19 @@ describe.each(Object.entries(STORES))('in %s', (_, newStore) => {
     }
 
     async function isLight(login, caller) {
-      now += TWO_WINDOWS
+      clock.now += TWO_WINDOWS
       await crowdOut(login)
       // Light callers take the count past the steps.
-      await times(20, (index) => login(ownNetwork(index + ((now / WINDOW) % 1000) * 20, 242)))
+      await times(20, (index) => login(ownNetwork(index + ((clock.now / WINDOW) % 1000) * 20, 242)))
       return isAdmitted(await login(caller))
     }
 
     it('owe what they never finished for 60 windows', async () => {
       const login = loginsAt(newStore())
       await times(2, () => login({}))
-      now += 55 * WINDOW
+      clock.now += 55 * WINDOW
       expect(await isLight(login, {})).toBe(false)
-      now += 5 * WINDOW
+      clock.now += 5 * WINDOW
       expect(await isLight(login, {})).toBe(true)
     })
 
@@ -138,7 +124,7 @@ describe.each(Object.entries(STORES))('in %s', (_, newStore) => {
     it.each([0.05, 0.2, 0.5, 0.9])('P6: never reach a reserve of %d by themselves', async (reserve) => {
       const login = loginsAt(newStore(), { limit: 100, shares: { reserve } })
       await times(20, (index) => login(ownNetwork(index % 10)))
-      now += TWO_WINDOWS
+      clock.now += TWO_WINDOWS
       await times(100, (index) => login(ownNetwork(index % 10)))
       await times(100, (index) => login(ownNetwork(10 + index)))
       expect(await admitted(100, (index) => login({ user: `${index}` }))).toBe(reserve * 100)
@@ -147,67 +133,10 @@ describe.each(Object.entries(STORES))('in %s', (_, newStore) => {
     it('with a debt get in as long as the whole quota is under four fifths full of honest users', async () => {
       const login = loginsAt(newStore())
       await times(70, () => login({}))
-      now += TWO_WINDOWS
+      clock.now += TWO_WINDOWS
       await times(700, (index) => login({ user: `${index}` }))
       expect(await admitted(100, () => login({}))).toBe(100)
     })
-  })
-})
-
-describe('any traffic', () => {
-  const ADDRESSES = ['192.0.2.1', '192.0.2.2', '203.0.113.1', '2001:db8::1', '2001:db8:0:100::1', '3fff::1']
-  const someone = fc.constantFrom('a', 'b', 'c', 'd', 'e')
-  const callers = fc.oneof(
-    fc.record({ user: someone }),
-    fc.record({ user: someone, cost: fc.nat(3) }),
-    fc.record({ address: fc.constantFrom(...ADDRESSES), isSilent: fc.boolean() }),
-    fc.record({ address: fc.constantFrom(...ADDRESSES), finishesAs: fc.option(someone) }),
-  )
-  const pauses = fc.oneof({ arbitrary: fc.nat(1500), weight: 30 }, { arbitrary: fc.nat(70_000), weight: 1 })
-  const traffic = fc.array(fc.tuple(pauses, callers), { minLength: 100, maxLength: 100 })
-
-  function attemptsAt(store) {
-    const login = loginsAt(store, { limit: 20, shares: { user: 0.4, address: 0.4 }, crowd: true })
-    const call = callsAt(store, { limit: 20, share: 9, crowd: true })
-    return (caller) => ('cost' in caller ? call(caller) : login(caller))
-  }
-
-  it('gets the same answers from both stores', async () => {
-    let crowded = 0
-    await fc.assert(
-      fc.asyncProperty(traffic, async (steps) => {
-        const [inMemory, inRedis] = [attemptsAt(memoryStore()), attemptsAt(onRedis())]
-        for (const [pause, caller] of steps) {
-          now += pause
-          const answer = await inMemory(caller)
-          expect(await inRedis(caller)).toEqual(answer)
-          if (answer.usages.some(({ crowd }) => crowd)) crowded++
-        }
-      }),
-      { seed: SEED, numRuns: 8, endOnFailure: true },
-    )
-    expect(crowded).toBeGreaterThan(50)
-  })
-
-  it('is told the very moment at which it would get in', async () => {
-    let checked = 0
-    await fc.assert(
-      fc.asyncProperty(traffic, async (steps) => {
-        const attempt = attemptsAt(memoryStore())
-        for (const [index, [pause, caller]] of steps.entries()) {
-          now += pause
-          const { usages } = await attempt(caller)
-          if (index % 4 > 0 || !usages.some(({ crowd }) => crowd)) continue
-          now += Math.max(...usages.map(({ exceeded, resetMs }) => (exceeded ? resetMs : 0)))
-          expect(isAdmitted(await attempt(caller))).toBe(false)
-          now += 1
-          expect(isAdmitted(await attempt(caller))).toBe(true)
-          checked++
-        }
-      }),
-      { seed: SEED, numRuns: 20, endOnFailure: true },
-    )
-    expect(checked).toBeGreaterThan(30)
   })
 })
 
@@ -215,21 +144,21 @@ describe('P8: debts', () => {
   it('expire, are made only by admitted logins, and go when paid', async () => {
     const prefix = uniquePrefix()
     const login = loginsAt(onRedis(prefix), { limit: 100 })
-    const debts = () => redis.keys(`${prefix}*debt:*`)
+    const debts = () => redis().keys(`${prefix}*debt:*`)
     await login({ address: '2001:db8::1', finishesAs: 'ada' })
     expect(await debts()).toEqual([])
 
     const served = await admitted(300, (index) => login(ownNetwork(index)))
     const keys = await debts()
     expect([served, keys.length]).toEqual([79, 2 * 79])
-    for (const key of keys) expect(await redis.pExpireTime(key)).toBe(now + 60 * WINDOW + 1)
+    for (const key of keys) expect(await redis().pExpireTime(key)).toBe(clock.now + 60 * WINDOW + 1)
   })
 
   it('are not made for the fresh addresses of a network that is heavy already', async () => {
     const prefix = uniquePrefix()
     const login = loginsAt(onRedis(prefix))
     await times(256, (index) => login({ address: `2001:db8:1:${index.toString(16)}00::1` }))
-    expect(await redis.keys(`${prefix}*debt:*/56`)).toHaveLength(40)
+    expect(await redis().keys(`${prefix}*debt:*/56`)).toHaveLength(40)
   })
 
   it('fill a table of their own in memory, and logins go on', async () => {
