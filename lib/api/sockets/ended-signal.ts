@@ -1,15 +1,12 @@
+import type { ServerResponse } from 'node:http'
+import type { Socket } from 'node:net'
 import { fingerprint } from '../../common/crypto'
 import type { Store } from '../../stores/store'
 import type { AccessTokenPayload } from '../../tokens/access-token'
 import { LoginWatch, type WatchEnd } from './login-watch'
 
 /** A socket or a response, or the signal that one has closed. */
-export type Connection = AbortSignal | Closable
-
-interface Closable {
-  readonly destroyed: boolean
-  once(event: 'close', listener: () => void): unknown
-}
+export type Connection = Socket | ServerResponse | AbortSignal
 
 /** For one store in one process. A connection past it is ended as `unavailable`, never left unwatched. */
 export const MAX_WATCHED_CONNECTIONS = 250_000
@@ -31,11 +28,28 @@ function watchesOf(store: Store): Watches {
 const reasonFor = (cause: WatchEnd): Error =>
   new Error(cause === 'unavailable' ? 'The login cannot be checked.' : 'The login has ended.', { cause })
 
+/** A pipelined response that waits for its turn is never told that its socket has closed. */
+const closablesOf = (connection: Socket | ServerResponse): (Socket | ServerResponse)[] =>
+  'req' in connection && !connection.socket ? [connection, connection.req.socket] : [connection]
+
+const isClosed = (connection: Connection): boolean =>
+  'throwIfAborted' in connection ? connection.aborted : closablesOf(connection).some((each) => each.destroyed)
+
+/** Returns the function that stops listening. */
+function onClose(connection: Connection, listener: () => void): () => void {
+  if ('throwIfAborted' in connection) {
+    connection.addEventListener('abort', listener)
+    return () => connection.removeEventListener('abort', listener)
+  }
+  const closables = closablesOf(connection)
+  for (const each of closables) each.once('close', listener)
+  return () => closables.forEach((each) => each.off('close', listener))
+}
+
 /** A signal that aborts when the token's login ends. Once the connection has closed, it never does. */
 export function endedSignal(store: Store, payload: AccessTokenPayload, connection: Connection): AbortSignal {
   const ended = new AbortController()
-  const isSignal = 'throwIfAborted' in connection
-  if (isSignal ? connection.aborted : connection.destroyed) return ended.signal
+  if (isClosed(connection)) return ended.signal
 
   const watches = watchesOf(store)
   if (watches.connections >= MAX_WATCHED_CONNECTIONS) return AbortSignal.abort(reasonFor('unavailable'))
@@ -44,14 +58,18 @@ export function endedSignal(store: Store, payload: AccessTokenPayload, connectio
   watches.byApp.set(app, watch)
 
   watches.connections++
-  const unwatch = watch.add({ familyId: payload.fam, user: fingerprint(payload.sub) }, (cause) =>
-    ended.abort(reasonFor(cause)),
-  )
-  const onClose = (): void => {
+  const stopListening = onClose(connection, release)
+  const unwatch = watch.add({ familyId: payload.fam, user: fingerprint(payload.sub) }, (cause) => {
+    release()
+    ended.abort(reasonFor(cause))
+  })
+  let isReleased = false
+  function release(): void {
+    if (isReleased) return
+    isReleased = true
     watches.connections--
+    stopListening()
     unwatch()
   }
-  if (isSignal) connection.addEventListener('abort', onClose, { once: true })
-  else connection.once('close', onClose)
   return ended.signal
 }

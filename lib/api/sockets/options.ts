@@ -7,7 +7,8 @@ import { type ApiGuardOptions, quotaOptions } from '../options'
 
 type PerSocket<T> = T | ((req: IncomingMessage, auth: Auth) => T | Promise<T>)
 
-type AsForTheApi = 'store' | 'secret' | 'issuer' | 'audience' | 'onEvent' | 'requireDpop' | 'reportOnly'
+type AsForTheApi =
+  'store' | 'secret' | 'issuer' | 'audience' | 'onEvent' | 'requireDpop' | 'reportOnly' | 'crowd'
 
 export interface SocketGuardOptions extends Pick<ApiGuardOptions, AsForTheApi> {
   /** The origins whose pages may connect, the server's own included. */

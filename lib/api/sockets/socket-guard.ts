@@ -94,7 +94,7 @@ export function socketGuard(
     const ended = endedSignal(store, payload, session ? session.closed : req.socket)
     if (ended.aborted) throw new Refused(STORE_UNAVAILABLE)
     req.url &&= withoutTicket(req.url)
-    return { auth, ended }
+    return { auth: Object.defineProperty(auth, 'ended', { value: ended }), ended }
   }
 
   return async function socketGuard(req, session) {
