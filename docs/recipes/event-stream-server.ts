@@ -1,0 +1,21 @@
+import { addAbortSignal } from 'node:stream'
+import type { RequestHandler } from 'express'
+
+type Send = (id: number, data: unknown) => void
+
+/** Sends the user's events that came after an id, then each new one. Returns the function that stops. */
+type Subscribe = (userId: string, afterId: number, send: Send) => () => void
+
+/** Goes behind `apiGuard({ tickets: true })`. */
+export function eventStream(subscribe: Subscribe): RequestHandler {
+  return (req, res) => {
+    if (res.closed) return
+    res.set({ 'Content-Type': 'text/event-stream', 'Cache-Control': 'no-transform' }).flushHeaders()
+    const stop = subscribe(req.auth.userId, Number(req.query.after) || 0, (id, data) => {
+      res.write(`id: ${id}\ndata: ${JSON.stringify(data)}\n\n`)
+    })
+    res.once('close', stop)
+    // Cuts the response off when the login ends.
+    addAbortSignal(req.auth.ended, res)
+  }
+}
