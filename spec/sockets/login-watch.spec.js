@@ -75,6 +75,17 @@ describe.each([
   })
 })
 
+it('drops nobody because the process itself stalled during a round', async () => {
+  const store = scriptedStore()
+  const { cause } = watch(store, 'a')
+  store.recentEnds.mockImplementationOnce(() => {
+    jest.spyOn(performance, 'now').mockReturnValue(performance.now() + 10_000)
+    return Promise.reject(new Error('Too late'))
+  })
+  await pass(2000)
+  expect([cause(), store.recentEnds.mock.calls.length]).toEqual([undefined, 2])
+})
+
 it('reads a login when it is new, and again when it is due to expire', async () => {
   const store = Object.assign(scriptedStore(), { lifeMs: 60_000 })
   const first = watch(store, 'a')

@@ -145,7 +145,7 @@ it('reads no login while none ends, and sends nothing after the last close', asy
 })
 
 it("outlives its access token, and ends with the login's lifetime", async () => {
-  const { suite, login } = await start({ auth: { lifetimes: { generationMs: 2000, idleMs: 4000 } } })
+  const { suite, login } = await start({ auth: { lifetimes: { generationMs: 4000, idleMs: 7000 } } })
   const { ended } = await watch(suite, login)
   expect(await causeOf(ended)).toBe('expiry')
   await suite.refresh(login).expect(400)

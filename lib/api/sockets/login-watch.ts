@@ -43,6 +43,7 @@ export class LoginWatch {
   /** When the last round that succeeded began. Every login here was alive then, or has come since. */
   #confirmedAt = performance.now()
   #timer: NodeJS.Timeout | undefined
+  #hasJustFailed = false
   #isStopped = false
 
   constructor(
@@ -88,11 +89,14 @@ export class LoginWatch {
     try {
       await this.#readLogins(await this.#findDue(startedAt))
       this.#confirmedAt = startedAt
+      this.#hasJustFailed = false
       this.#nextRound(Math.max(RETRY_PAUSE_MS, startedAt + ROUND_INTERVAL_MS - performance.now()))
     } catch {
-      if (performance.now() - this.#confirmedAt >= PATIENCE_MS) {
+      // One failure may be this process's own stall, which is no reason to drop every connection.
+      if (this.#hasJustFailed && performance.now() - this.#confirmedAt >= PATIENCE_MS) {
         for (const watched of [...this.#logins.values()]) this.#end(watched, 'unavailable')
       }
+      this.#hasJustFailed = true
       this.#nextRound(RETRY_PAUSE_MS)
     }
   }
