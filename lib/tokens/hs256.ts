@@ -5,8 +5,8 @@ const DIGEST_BYTES = 32
 const SIGNATURE_LENGTH = 43
 const MAX_BYTES_PER_CHARACTER = 3
 
-/** The signature of a JWT's first two parts, in base64url. */
-export type Signer = (content: string) => string
+/** Returns the signature in base64url. */
+export type Signer = (content: string | Buffer) => string
 
 /** A block of the key, masked as RFC 2104 section 2 has it, with room after it for what is hashed. */
 function maskedKey(key: Buffer, mask: number, room: number): Buffer {
@@ -28,8 +28,9 @@ export function hs256(key: KeyObject): Signer {
   return (content) => {
     const room = content.length * MAX_BYTES_PER_CHARACTER
     if (inner.length < BLOCK_BYTES + room) inner = maskedKey(keyBytes, 0x36, room)
-    const end = BLOCK_BYTES + inner.write(content, BLOCK_BYTES)
-    outer.write(hash('sha256', inner.subarray(0, end), 'binary'), BLOCK_BYTES, 'binary')
+    const length =
+      typeof content === 'string' ? inner.write(content, BLOCK_BYTES) : content.copy(inner, BLOCK_BYTES)
+    outer.write(hash('sha256', inner.subarray(0, BLOCK_BYTES + length), 'binary'), BLOCK_BYTES, 'binary')
     return hash('sha256', outer, 'base64url')
   }
 }

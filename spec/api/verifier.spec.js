@@ -126,8 +126,15 @@ it('a successor is the token that jsonwebtoken signs for the next place', () => 
   fc.assert(fc.property(payloads, isSame), RUNS)
 })
 
-it("hs256 is node:crypto's HMAC, for texts of any length in any order", () => {
-  const texts = fc.array(fc.string({ unit: 'binary', maxLength: 300, size: 'max' }), { maxLength: 4 })
+it("hs256 is node:crypto's HMAC, for texts and bytes of any length in any order", () => {
+  const text = fc.string({ unit: 'binary', maxLength: 300, size: 'max' })
+  const texts = fc.array(
+    fc.oneof(
+      text,
+      text.map((each) => Buffer.from(each)),
+    ),
+    { maxLength: 4 },
+  )
   const isSame = (bytes, contents) => {
     const sign = hs256(createSecretKey(bytes))
     expect(contents.map(sign)).toEqual(contents.map((content) => mac(content, bytes)))
