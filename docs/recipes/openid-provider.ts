@@ -8,23 +8,12 @@ export function signInThroughProvider(appUrl: string, provider: ConfigParams, op
   const baseURL = `${options.issuer}/authorize`
   const routes = { login: false, logout: false, callback: '/provider' } as const
   const authorizationParams = { response_type: 'code', scope: 'openid profile' }
-  const oidc = auth({
-    baseURL,
-    routes,
-    authorizationParams,
-    authRequired: false,
-    idpLogout: true,
-    ...provider,
-  })
+  const settings = { baseURL, routes, authorizationParams, authRequired: false, idpLogout: true, ...provider }
 
   const server = authorizationServer({
     ...options,
-    getUser(req) {
-      const user = req.oidc.idTokenClaims
-      return (
-        user && { id: user.sub, claims: { name: user.name, roles: user.roles }, authTime: user.auth_time }
-      )
-    },
+    getUser: ({ oidc: { idTokenClaims: user } }) =>
+      user && { id: user.sub, claims: { name: user.name, roles: user.roles }, authTime: user.auth_time },
     login(_req, res, { resumeUrl, prompt = '', loginHint = '', maxAge = 30 * 86_400 }) {
       // With a max_age above 0, the library refuses an answer that has no auth_time.
       const hints = { prompt, login_hint: loginHint, max_age: maxAge || 1 }
@@ -48,5 +37,5 @@ export function signInThroughProvider(appUrl: string, provider: ConfigParams, op
   }
 
   const path = new URL(baseURL).pathname
-  return Router().get(`${path}/provider`, retryOlderTab).use(path, oidc, showError).use(server)
+  return Router().get(`${path}/provider`, retryOlderTab).use(path, auth(settings), showError).use(server)
 }

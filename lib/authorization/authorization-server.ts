@@ -2,7 +2,14 @@ import type { Request, RequestHandler, Response } from 'express'
 import { corsHeaders, exposeOurHeaders, isPreflight } from '../http/cors'
 import { asJson, failureHandler, Refused, refuser } from '../http/refusal'
 import { splitTarget } from '../http/request-target'
-import { AUTHORIZE_PATH, END_SESSION_PATH, REVOKE_PATH, SILENT_PATH, TICKET_PATH, TOKEN_PATH } from '../protocol'
+import {
+  AUTHORIZE_PATH,
+  END_SESSION_PATH,
+  REVOKE_PATH,
+  SILENT_PATH,
+  TICKET_PATH,
+  TOKEN_PATH,
+} from '../protocol'
 import { cookieCorsHeaders } from './clients/app-origins'
 import { wayBack } from './clients/way-back'
 import { assembleServer, type Server } from './context'

@@ -3,19 +3,19 @@ import { addressOf } from '../../addresses/request-address'
 import { quotaEvent, quotaRefusal, setQuotaHeaders } from '../../http/quota-headers'
 import { badRequest, Refused } from '../../http/refusal'
 import type { OneTimeId } from '../../tokens/client-id'
-import { type AuthorizationRequest, checkRequest } from '../requests/authorization-request'
-import { type ReplyAddress, sendError } from '../requests/replies'
 import { requireOriginOf } from '../clients/app-origins'
+import { resolveRedirectUri } from '../clients/redirect-uris'
 import type { Client } from '../clients/registration'
+import type { Server } from '../context'
 import { continueAsUser } from '../interaction/consent'
 import { startSignIn } from '../interaction/sign-in'
-import { freshnessFor, isEnough } from '../users/freshness'
-import { sessionOf } from '../users/session'
 import { knownBrowser } from '../quotas/known-browser'
 import { loginCharges, type Visitor } from '../quotas/login-quota'
+import { type AuthorizationRequest, checkRequest } from '../requests/authorization-request'
 import { formOf, type Parameters, queryOf } from '../requests/parameters'
-import { resolveRedirectUri } from '../clients/redirect-uris'
-import type { Server } from '../context'
+import { type ReplyAddress, sendError } from '../requests/replies'
+import { freshnessFor, isEnough } from '../users/freshness'
+import { sessionOf } from '../users/session'
 
 interface Caller {
   id: OneTimeId
@@ -89,6 +89,7 @@ function requestOf(
   }
 }
 
+/** Spends the id, and then grants the request or involves the person. */
 async function answer(
   server: Server,
   req: Request,
@@ -103,10 +104,7 @@ async function answer(
 
   const session = await sessionOf(server, req)
   if (!session && reply.responseMode === 'json' && req.headers['sec-fetch-site'] === 'cross-site')
-    return refuse(
-      'interaction_required',
-      "The browser may have withheld the session's cookie. Use a redirect.",
-    )
+    return refuse('interaction_required', 'The browser may have withheld its cookies. Use a redirect.')
 
   const visitor = session ? {} : { browser: knownBrowser(server, req), isSilent: checked.prompt === 'none' }
   const reason = await spendId(server, res, caller, session?.userId, visitor)

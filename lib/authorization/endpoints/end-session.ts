@@ -38,7 +38,7 @@ async function userOf(server: Server, req: Request, form: Parameters): Promise<s
   return userId && fingerprint(userId)
 }
 
-/** Anyone can get such a URL, by writing `Origin` by hand. So it works only in the browser, or for the user, that asked. */
+/** Anyone can get such a URL by writing `Origin` by hand, so it is tied to the browser or user that asked. */
 export async function issueEndSessionUrl(server: Server, req: Request, res: Response): Promise<void> {
   const form = await formOf(req, res)
   form.refuseRepeats()

@@ -61,7 +61,7 @@ function readRefreshToken(server: Server, form: Parameters): Grant {
   return { credential: 'refresh_token', login: loginOf(token), generation: token.generation }
 }
 
-/** RFC 8693 section 2.1. If any other token could be exchanged, stealing one would buy a refresh token. */
+/** RFC 8693 section 2.1. Only the implicit grant's token is taken, or any stolen token would buy a refresh token. */
 function readFragmentToken(server: Server, form: Parameters): Grant {
   const payload = server.accessTokens.verify(form.required('subject_token', MAX_TOKEN_LENGTH))
   if (form.required('subject_token_type') !== ACCESS_TOKEN_TYPE) {

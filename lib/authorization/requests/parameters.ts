@@ -31,7 +31,7 @@ export class Parameters {
     return this.values.getAll(name)
   }
 
-  /** For those we ignore, too. The name stays out of the answer, since the caller chose it. */
+  /** Refuses any repeated parameter, even one that we ignore. The answer leaves out its name, which the caller chose. */
   refuseRepeats(): void {
     const names = [...this.values.keys()].filter((name) => name !== 'resource')
     if (new Set(names).size < names.length) throw badRequest('invalid_request', 'A parameter is repeated.')
