@@ -2,7 +2,8 @@
 //   version (1) | flags (1) | issued at (6) | lifetime (4) | nonce (12) | address tag (16) | parent | MAC (16)
 import { createCipheriv, createDecipheriv, timingSafeEqual } from 'node:crypto'
 import { type Address, addressFromBytes } from '../addresses/address'
-import { decodeBase64url, deriveKey, hmac, perSecret, type Secrets } from '../common/crypto'
+import { decodeBase64url, deriveKey, perSecret, type Secrets } from '../common/crypto'
+import { hs256 } from './hs256'
 import { pooledRandom } from './pooled-random'
 
 const VERSION = 1
@@ -34,15 +35,20 @@ function keysFrom(secret: Buffer): {
   tag(address: Address): Buffer
   untag(tag: Buffer): Address
 } {
-  const macKey = deriveKey(secret, 'client id')
+  const sign = hs256(deriveKey(secret, 'client id'))
   // The tag is the address under AES, one block, so there is nothing for a mode to chain.
   // Unlike a hash it can be read back, so that a ban on a CIDR voids the ids of every address in it.
   const tagKey = deriveKey(secret, 'address tag')
   const cipher = createCipheriv('aes-256-ecb', tagKey, null).setAutoPadding(false)
   const decipher = createDecipheriv('aes-256-ecb', tagKey, null).setAutoPadding(false)
+  const tags = new WeakMap<Address, Buffer>()
   return {
-    mac: (body) => hmac(macKey, body).subarray(0, MAC_BYTES),
-    tag: (address) => cipher.update(address.bytes),
+    mac: (body) => Buffer.from(sign(body), 'base64url').subarray(0, MAC_BYTES),
+    tag(address) {
+      const tag = tags.get(address) ?? cipher.update(address.bytes)
+      tags.set(address, tag)
+      return tag
+    },
     untag: (tag) => addressFromBytes(decipher.update(tag)),
   }
 }
