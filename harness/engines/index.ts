@@ -1,0 +1,29 @@
+// Chromium, Firefox and WebKit behind one interface. None of them can reach anything but loopback.
+import { onCleanup } from '../cleanup'
+import { Tab } from './tab'
+import { deadEndProxy } from './dead-end'
+import { driveChromium, driveFirefox } from './puppeteer'
+import { driveWebKit } from './webkit'
+
+const DRIVERS = { Chromium: driveChromium, Firefox: driveFirefox, WebKit: driveWebKit }
+
+export type Engine = keyof typeof DRIVERS
+export const ENGINES = Object.keys(DRIVERS) as Engine[]
+
+export interface Browser {
+  /** Tabs share cookies and storage, as a person's do. Each is closed when its test ends. */
+  open(url: string): Promise<Tab>
+}
+
+export async function launch(engine: Engine): Promise<Browser> {
+  const driver = await DRIVERS[engine](await deadEndProxy())
+  onCleanup(() => driver.close())
+  return {
+    async open(url) {
+      const tab = new Tab(await driver.newTab())
+      onCleanup(tab.close)
+      await tab.goto(url)
+      return tab
+    },
+  }
+}
