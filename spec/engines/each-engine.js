@@ -1,0 +1,16 @@
+import { cleanUp, cleanupMark } from '../../harness/cleanup'
+import { ENGINES, launch } from '../../harness/engines'
+
+/** Defines the tests once for each engine. They share one browser, which is closed before the next starts. */
+export function inEachEngine(defineTests) {
+  describe.each(ENGINES)('%s', (engine) => {
+    const browser = { engine }
+    let mark
+    beforeAll(async () => {
+      mark = cleanupMark()
+      Object.assign(browser, await launch(engine))
+    }, 180_000)
+    afterAll(() => cleanUp(mark))
+    defineTests(browser)
+  })
+}
