@@ -6,6 +6,7 @@ export type Role = (typeof ROLES)[number]
 export const CLIENT_ID = 'notes'
 export const ACCOUNTS = ['alice@example.com', 'bob@example.com']
 export const PASSWORD = 'example'
+export const MAX_PICTURE_MB = 5
 export const PORT_VARIABLES: Record<Role, string> = { host: 'PORT', auth: 'AUTH_PORT', api: 'API_PORT' }
 
 export interface Config {

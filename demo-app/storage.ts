@@ -4,7 +4,7 @@ import { memoryStore, redisStore, type Store } from 'express-spa-guard'
 import { createClient } from 'redis'
 
 const MAX_NOTES = 20
-const NOTES_LIFETIME_SECONDS = 24 * 60 * 60
+const LIFETIME_SECONDS = 24 * 60 * 60
 
 /** Each user's latest notes, newest first. */
 export interface Notes {
@@ -12,14 +12,30 @@ export interface Notes {
   add(userId: string, note: string): Promise<void>
 }
 
+export interface Picture {
+  /** Differs for each upload, so that a page can tell when to load it again. */
+  id: string
+  type: string
+  base64: string
+}
+
+/** One for each user. */
+export interface Pictures {
+  idOf(userId: string): Promise<string | undefined>
+  get(userId: string): Promise<Picture | undefined>
+  set(userId: string, picture: Picture): Promise<void>
+}
+
 export interface Storage {
   store: Store
   sessions: session.Store
   notes: Notes
+  pictures: Pictures
 }
 
 export function inMemory(): Storage {
   const notes = new Map<string, string[]>()
+  const pictures = new Map<string, Picture>()
   return {
     store: memoryStore(),
     sessions: new session.MemoryStore(),
@@ -29,6 +45,11 @@ export function inMemory(): Storage {
         notes.set(userId, [note, ...(notes.get(userId) ?? [])].slice(0, MAX_NOTES))
         return Promise.resolve()
       },
+    },
+    pictures: {
+      idOf: (userId) => Promise.resolve(pictures.get(userId)?.id),
+      get: (userId) => Promise.resolve(pictures.get(userId)),
+      set: (userId, picture) => Promise.resolve(void pictures.set(userId, picture)),
     },
   }
 }
@@ -47,18 +68,34 @@ export async function inRedis(url: string): Promise<Storage> {
   })
   hasConnected = true
 
-  const key = (userId: string): string => `demo:notes:${userId}`
+  const notesKey = (userId: string): string => `demo:notes:${userId}`
+  const pictureKey = (userId: string): string => `demo:picture:${userId}`
   return {
     store: redisStore({ client }),
     sessions: new RedisStore({ client, prefix: 'demo:session:' }),
     notes: {
-      list: (userId) => client.lRange(key(userId), 0, -1),
+      list: (userId) => client.lRange(notesKey(userId), 0, -1),
       async add(userId, note) {
         await client
           .multi()
-          .lPush(key(userId), note)
-          .lTrim(key(userId), 0, MAX_NOTES - 1)
-          .expire(key(userId), NOTES_LIFETIME_SECONDS)
+          .lPush(notesKey(userId), note)
+          .lTrim(notesKey(userId), 0, MAX_NOTES - 1)
+          .expire(notesKey(userId), LIFETIME_SECONDS)
+          .exec()
+      },
+    },
+    pictures: {
+      idOf: async (userId) => (await client.hGet(pictureKey(userId), 'id')) ?? undefined,
+      async get(userId) {
+        const { id, type, base64 } = await client.hGetAll(pictureKey(userId))
+        return id && type && base64 ? { id, type, base64 } : undefined
+      },
+      async set(userId, picture) {
+        const key = pictureKey(userId)
+        await client
+          .multi()
+          .hSet(key, { ...picture })
+          .expire(key, LIFETIME_SECONDS)
           .exec()
       },
     },

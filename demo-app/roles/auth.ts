@@ -1,3 +1,4 @@
+import { promisify } from 'node:util'
 import express, { type Express } from 'express'
 import session from 'express-session'
 import { authorizationServer } from 'express-spa-guard'
@@ -11,7 +12,7 @@ export function authApp(config: Config, { store, sessions }: Storage): Express {
 
   // Only these paths need a session. /token must not wait for one.
   app.use(
-    ['/authorize', '/login', '/logout'],
+    ['/authorize', '/login'],
     session({
       store: sessions,
       secret,
@@ -38,8 +39,12 @@ export function authApp(config: Config, { store, sessions }: Storage): Express {
           implicit: true,
         },
       ],
-      getUser: (req) => req.session.userId,
+      getUser: ({ session: { userId, authTime } }) => userId && { id: userId, authTime },
       login: (_req, res, { resumeUrl }) => res.redirect(`/login?next=${encodeURIComponent(resumeUrl)}`),
+      async logout(req, res, { returnUrl }) {
+        await promisify(req.session.destroy.bind(req.session))()
+        res.redirect(303, returnUrl)
+      },
     }),
   )
   return app

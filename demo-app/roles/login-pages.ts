@@ -7,6 +7,7 @@ import { ACCOUNTS, type Config, PASSWORD } from '../config'
 declare module 'express-session' {
   interface SessionData {
     userId: string
+    authTime: string
   }
 }
 
@@ -51,16 +52,11 @@ export function loginPages({ origins, root }: Config): Router {
     req.session.regenerate((error) => {
       if (error) return next(error)
       req.session.userId = account
+      req.session.authTime = new Date().toISOString()
       req.session.save((failure) =>
         failure ? next(failure) : res.redirect(303, isResumeUrl ? asked : origins.host),
       )
     })
-  })
-
-  router.post('/logout', (req, res, next) => {
-    if (req.get('Origin') !== origins.host) return void res.sendStatus(403)
-    res.set({ 'Access-Control-Allow-Origin': origins.host, 'Access-Control-Allow-Credentials': 'true' })
-    req.session.destroy((error) => (error ? next(error) : res.sendStatus(204)))
   })
   return router
 }

@@ -1,7 +1,9 @@
-// The demo's extras: a copycat and a second user. Both go over HTTP to the real servers, as anyone could.
+// The demo's extras: a copycat, a second user and a crowd. All call the real servers over HTTP.
 import { createHash, randomBytes } from 'node:crypto'
 import express, { type Router } from 'express'
+import type { Store } from 'express-spa-guard'
 import { ACCOUNTS, type Config, PASSWORD } from '../config'
+import { compareCrowds } from './crowd'
 
 type Visit = (url: string, form?: Record<string, string>) => Promise<Response>
 
@@ -67,7 +69,7 @@ async function readNotesAs(config: Config, account: string): Promise<number> {
     .status
 }
 
-export function otherPeople(config: Config): Router {
+export function otherPeople(config: Config, store: Store): Router {
   const router = express.Router().use(express.json({ limit: '1kb' }))
   const textOf = (body: unknown): string => String((body as { value?: unknown } | undefined)?.value)
 
@@ -77,6 +79,12 @@ export function otherPeople(config: Config): Router {
   router.post('/neighbour', async (req, res) => {
     const account = ACCOUNTS.find((each) => each !== textOf(req.body)) ?? ''
     res.json({ account, status: await readNotesAs(config, account) })
+  })
+
+  // One crowd at a time, however many ask.
+  let crowd: Promise<object> | undefined
+  router.post('/crowd', async (_req, res) => {
+    res.json(await (crowd ??= compareCrowds(config, store).finally(() => (crowd = undefined))))
   })
   return router
 }

@@ -1,14 +1,17 @@
 // Each acts on the real servers, and builds its sentence from what they answered.
 import { client, readNotes, usesDpop } from './client'
-import { api, element, parent, sleep } from './page'
+import { api, parent, sleep } from './page'
 import { tapped, untappedFetch } from './wiretap'
 
 type Experiment = (progress: (text: string) => void) => Promise<string>
 
+type CrowdReport = Record<'accounts' | 'newcomers' | 'limit', number> &
+  Record<'withRule' | 'withoutRule', { taken: number; admitted: number }>
+
 const MAX_CALLS = 300
 const LANES = 8
 
-async function askHost<T>(who: string, value: string): Promise<T> {
+async function askHost<T>(who: string, value = ''): Promise<T> {
   const headers = { 'Content-Type': 'application/json' }
   const response = await fetch(`/demo/${who}`, { method: 'POST', headers, body: JSON.stringify({ value }) })
   if (!response.ok) throw new Error(`The host answered ${response.status}.`)
@@ -76,8 +79,13 @@ export const EXPERIMENTS: Record<string, Experiment> = {
 
   async exhaust() {
     const { counts, waitSeconds } = await repeatUntil(429, readNotes)
-    const other = await askHost<{ account: string; status: number }>('neighbour', element('user').textContent)
+    const other = await askHost<{ account: string; status: number }>('neighbour', client.user?.id ?? '')
     return `After ${counts[200] ?? 0} more calls you got 429 for ${waitSeconds} s while ${other.account} got ${other.status}, because each user has a quota of their own.`
+  },
+
+  async crowd() {
+    const { accounts, newcomers, limit, withRule, withoutRule } = await askHost<CrowdReport>('crowd')
+    return `${accounts} accounts took ${withRule.taken} of a quota of ${limit} and ${withRule.admitted} of ${newcomers} newcomers got in, because the last part is kept for those who have taken little. With that rule off, they took ${withoutRule.taken} and ${withoutRule.admitted} got in.`
   },
 
   async flood(progress) {

@@ -1,9 +1,11 @@
 import type { EndCause } from 'express-spa-guard/browser'
 import { client, usesDpop } from './client'
 import { AFTER_IMPLICIT_LOGIN, EXPERIMENTS } from './experiments'
+import { followFeed } from './feed'
 import { showQuotas, showToken } from './instruments'
-import { startNotes } from './notes'
-import { element, issuer, messageOf, parent } from './page'
+import { clearNotes, loadNotes, wireNotes } from './notes'
+import { attempt, element, messageOf, parent, showProblem } from './page'
+import { clearPicture, wirePicture } from './picture'
 import { tapFetch } from './wiretap'
 
 const ENDINGS: Record<EndCause, string> = {
@@ -13,7 +15,7 @@ const ENDINGS: Record<EndCause, string> = {
   revocation: 'Your login was revoked.',
 }
 
-const NEED_NO_LOGIN = ['flood', 'implicit']
+const NEED_NO_LOGIN = ['crowd', 'flood', 'implicit']
 
 function showSignInState(): void {
   const { isSignedIn, reason } = client.state
@@ -22,16 +24,21 @@ function showSignInState(): void {
   element('ending').textContent = reason ? ENDINGS[reason] : ''
   element('lanes').classList.toggle('dead', !isSignedIn)
   if (reason) element('generation').textContent = 'all dead'
+  showUser()
 }
 
-function showProblem(error: unknown): void {
-  element('problem').textContent = messageOf(error)
-}
+let shownUser: string | undefined
 
-async function signOut(): Promise<void> {
-  await client.logout()
-  await fetch(`${issuer}/logout`, { method: 'POST', credentials: 'include' })
-  element('sign-in').focus()
+/** Leaves nothing of one person's on the screen for the next. */
+function showUser(): void {
+  if (client.user?.id === shownUser) return
+  shownUser = client.user?.id
+  element('user').textContent = shownUser ?? ''
+  clearNotes()
+  clearPicture()
+  if (!shownUser) return
+  attempt(loadNotes)
+  void followFeed(() => attempt(loadNotes))
 }
 
 function wireExperiments(): void {
@@ -67,8 +74,10 @@ async function start(): Promise<void> {
   element('page-id').textContent =
     document.querySelector<HTMLMetaElement>('meta[name="oauth-client-id"]')?.content ?? ''
   element('parent').textContent = parent
-  element('sign-in').addEventListener('click', () => void client.login().catch(showProblem))
-  element('sign-out').addEventListener('click', () => void signOut().catch(showProblem))
+  element('sign-in').addEventListener('click', () => attempt(client.login))
+  element('sign-out').addEventListener('click', () => attempt(() => client.logout({ endSession: true })))
+  wireNotes()
+  wirePicture(loadNotes)
   wireExperiments()
   wireDpopSwitch()
   tapFetch({ onToken: showToken, onApiResponse: showQuotas })
@@ -77,12 +86,10 @@ async function start(): Promise<void> {
   await client.init().catch(showProblem)
   client.subscribe(showSignInState)
   showSignInState()
-  if (!client.isSignedIn) return
-  if (cameWithFragment) {
+  if (client.isSignedIn && cameWithFragment) {
     element('implicit-result').textContent = AFTER_IMPLICIT_LOGIN
     element('implicit').focus()
   }
-  await startNotes()
 }
 
 void start()

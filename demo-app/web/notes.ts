@@ -1,40 +1,34 @@
-import { client, readNotes } from './client'
-import { api, create, element, messageOf } from './page'
+import { checked, client, readNotes } from './client'
+import { api, attempt, create, element } from './page'
+import { showPicture } from './picture'
 
-async function checked(call: Promise<Response>): Promise<Response> {
-  const response = await call
-  if (response.ok) return response
-  const wait = response.headers.get('Retry-After')
-  throw new Error(wait ? `The API asks you to wait ${wait} s.` : `The API answered ${response.status}.`)
+let latestLoad = 0
+
+export function clearNotes(): void {
+  latestLoad++
+  element('notes').replaceChildren()
 }
 
-async function showingProblems(work: () => Promise<void>): Promise<void> {
-  element('problem').textContent = ''
-  await work().catch((error: unknown) => (element('problem').textContent = messageOf(error)))
-}
-
-async function load(): Promise<void> {
-  const { userId, notes } = (await (await checked(readNotes())).json()) as { userId: string; notes: string[] }
-  element('user').textContent = userId
+export async function loadNotes(): Promise<void> {
+  const load = ++latestLoad
+  const response = await checked(readNotes())
+  const { notes, pictureId } = (await response.json()) as { notes: string[]; pictureId?: string }
+  // Answers can overtake each other, and the user may have gone.
+  if (load !== latestLoad) return
   element('notes').replaceChildren(...notes.map((note) => create('li', note)))
+  await showPicture(pictureId)
 }
 
-export async function startNotes(): Promise<void> {
+export function wireNotes(): void {
   const input = element('note') as HTMLInputElement
   element('note-form').addEventListener('submit', (event) => {
     event.preventDefault()
-    void showingProblems(async () => {
+    attempt(async () => {
+      const headers = { 'Content-Type': 'application/json' }
       const body = JSON.stringify({ text: input.value })
-      await checked(
-        client.fetch(`${api}/notes`, {
-          method: 'POST',
-          headers: { 'Content-Type': 'application/json' },
-          body,
-        }),
-      )
+      await checked(client.fetch(`${api}/notes`, { method: 'POST', headers, body }))
       input.value = ''
-      await load()
+      await loadNotes()
     })
   })
-  await showingProblems(load)
 }

@@ -36,12 +36,12 @@ export function tapFetch(listener: {
       const answer = (await response.clone().json()) as { access_token: string; lane_tokens: string[] }
       for (const token of [answer.access_token, ...answer.lane_tokens]) listener.onToken(claimsOf(token))
     }
-    const successor = request.url.startsWith(api) && response.headers.get('Rolling-Token')
+    const successor = response.headers.get('Rolling-Token')
     if (successor) {
       tapped.spentToken = request.headers.get('Authorization')?.split(' ')[1] ?? ''
       tapped.liveToken = successor
       listener.onToken(claimsOf(successor))
-      listener.onApiResponse(response.headers)
+      if (request.url.startsWith(api)) listener.onApiResponse(response.headers)
     }
     return response
   }

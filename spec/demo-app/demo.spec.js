@@ -1,26 +1,22 @@
 import { once } from 'node:events'
+import { readFileSync } from 'node:fs'
 import { createServer } from 'node:net'
 import { launchChromium } from '../../harness/chromium'
 import { onCleanup } from '../../harness/cleanup'
 import { freePort, until } from '../../harness/loopback'
-import { startScript } from '../../harness/processes'
 import { startRedis } from '../../harness/redis'
+import { startDemo } from './start-demo'
+
+jest.setTimeout(180_000)
 
 let browser
 beforeAll(async () => {
   browser = await launchChromium()
 })
 
-async function startDemo(env) {
-  const ports = { PORT: await freePort(), AUTH_PORT: await freePort(), API_PORT: await freePort() }
-  const demo = startScript('demo-app/main.ts', { ...ports, REDIS_URL: '', ...env })
-  onCleanup(() => demo.kill('SIGTERM'))
-  return { ...demo, ports }
-}
-
 /** Everything is done from the keyboard. */
 async function openDemo(demo, viewport) {
-  const [, url] = await demo.printed(/Open (\S+)/)
+  const url = await demo.url()
   const page = await browser.newPage({ viewport })
   onCleanup(() => page.close())
   const problems = []
@@ -53,17 +49,20 @@ it('signs in, reads and writes at phone width, with nothing in the console', asy
     height: 640,
   })
   await addNote('<img src=x> & naïve 🙂')
+  await page.getByLabel('Attach a picture').setInputFiles('docs/demo.png')
+  await page.getByAltText('Your attached picture').waitFor()
   await page.reload({ waitUntil: 'commit' })
   await signedIn()
+  const [download] = await Promise.all([page.waitForEvent('download'), press('Download')])
+  expect(readFileSync(await download.path()).equals(readFileSync('docs/demo.png'))).toBe(true)
   await shows('<img src=x> & naïve 🙂')
   await shows(/^\d+ of 120 in 10 s$/)
   expect(await page.locator('#page-id').textContent()).toMatch(/^[\w-]{60,}$/)
   expect(await page.locator('#lanes li').count()).toBe(8)
   expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(320)
 
-  await press('Sign out')
-  await page.waitForFunction(() => document.activeElement.id === 'sign-in')
-  await page.keyboard.press('Enter')
+  await Promise.all([page.waitForEvent('load'), press('Sign out')])
+  await press('Sign in')
   await page.getByLabel('Account').selectOption('bob@example.com')
   await page.getByLabel('Password').press('Enter')
   await press('Deny')
@@ -89,6 +88,7 @@ it('explains each defence from what the real servers answered', async () => {
   await signedIn()
   await tries('Use a stolen token first', 'The thief got 401 (invalid), and your login lives on')
   await tries('Exhaust my quota', /you got 429 for \d+ s while bob@example.com got 200/)
+  await tries('Send a greedy crowd', /10 of 10 newcomers got in.*rule off, they took 200 and 0 got in/)
   await tries('Flood the host', /then 20 refusals, then a 5 s ban.*the host answers 200/)
   await shows('0 of 120 in 10 s')
 
