@@ -1,9 +1,15 @@
 import type { Client } from 'express-spa-guard/browser'
-import { type ReactNode, useEffect, useState, useSyncExternalStore } from 'react'
+import { Fragment, type ReactNode, useEffect, useState, useSyncExternalStore } from 'react'
 
-/** Make `client` once, outside any component. StrictMode's second `init()` then joins the first. */
+/** The signed-in user, or undefined. The component renders again when that changes. */
+export function useUser(client: Client): Client['user'] {
+  const read = (): Client['user'] => client.user
+  return useSyncExternalStore(client.subscribe, read, read)
+}
+
+/** Shows its children to someone who is signed in, and a button to anyone else. */
 export function SignedIn({ client, children }: { client: Client; children: ReactNode }): ReactNode {
-  const { isSignedIn, reason } = useSyncExternalStore(client.subscribe, () => client.state)
+  const user = useUser(client)
   const [isStarting, setIsStarting] = useState(true)
   const [problem, setProblem] = useState<string>()
   const showProblem = (error: unknown): void => setProblem(String(error))
@@ -16,7 +22,9 @@ export function SignedIn({ client, children }: { client: Client; children: React
   }, [client])
 
   if (isStarting) return <p>Loading…</p>
-  if (isSignedIn) return children
+  // The key drops one user's state if another takes their place.
+  if (user) return <Fragment key={user.id}>{children}</Fragment>
+  const { reason } = client.state
   return (
     <>
       <p role="alert">{problem ?? (reason && `Signed out: ${reason}`)}</p>

@@ -1,21 +1,24 @@
 import { readdirSync, symlinkSync, writeFileSync } from 'node:fs'
 import path from 'node:path'
 import express from 'express'
-import { apiGuard, authorizationServer, memoryStore, spaHost } from 'express-spa-guard'
+import { apiGuard, authorizationServer, clientIdIssuer, memoryStore, spaHost } from 'express-spa-guard'
 import { launchChromium } from '../../harness/chromium'
 import { folderWith, freePort, listen } from '../../harness/loopback'
 import { SECRET } from '../support/oauth'
-import { PROJECT, run, startScript } from '../../harness/processes'
+import { PROJECT, run, start, startScript } from '../../harness/processes'
+
+const VITE = 'node_modules/vite/bin/vite.js'
 
 const MAIN = `
 import { createClient } from 'express-spa-guard/browser'
 import { StrictMode, useEffect, useState } from 'react'
 import { createRoot } from 'react-dom/client'
 import { createApi } from '${PROJECT}/docs/recipes/axios'
-import { SignedIn } from '${PROJECT}/docs/recipes/react'
+import { SignedIn, useUser } from '${PROJECT}/docs/recipes/react'
 import './style.css'
 
-const client = createClient({ issuer: location.origin, redirectUri: location.origin + import.meta.env.BASE_URL + 'callback' })
+const client = createClient({ issuer: location.origin, redirectUri: location.origin + import.meta.env.BASE_URL + 'callback', dpop: true })
+window.client = client
 const api = createApi(client, '/api')
 
 function Order() {
@@ -23,7 +26,7 @@ function Order() {
   useEffect(() => {
     import('./item').then(({ item }) => api.post('/orders', { item })).then(({ data }) => setText(data))
   }, [])
-  return <h1 onClick={client.logout}>{text}</h1>
+  return <h1 title={useUser(client)?.id} onClick={() => client.logout()}>{text}</h1>
 }
 
 createRoot(document.getElementById('app')).render(<StrictMode><SignedIn client={client}><Order /></SignedIn></StrictMode>)`
@@ -35,7 +38,7 @@ const CONFIG = {
   cacheDir: '.vite',
 }
 
-function viteProject() {
+function viteProject(files) {
   const root = folderWith({
     'index.html':
       '<!doctype html><head><link rel="icon" href="data:,"></head><div id="app"></div><script type="module" src="/main.tsx"></script>',
@@ -43,9 +46,19 @@ function viteProject() {
     'item.ts': "export const item = 'tea'",
     'style.css': 'h1 { color: rgb(1, 2, 3) }',
     'vite.config.mjs': `export default ${JSON.stringify(CONFIG)}`,
+    ...files,
   })
   symlinkSync(path.join(PROJECT, 'node_modules'), path.join(root, 'node_modules'))
   return root
+}
+
+function addServers(app, common, issuer, redirectUri) {
+  const tokens = { ...common, issuer, audience: 'api' }
+  const clients = [{ clientId: 'shop', redirectUris: [redirectUri], consent: false }]
+  app.use(authorizationServer({ ...tokens, clients, getUser: () => 'ada', login() {} }))
+  app.use('/api', apiGuard({ ...tokens, tickets: true }), express.json(), (req, res) =>
+    res.json(`ada ordered ${req.body?.item}`),
+  )
 }
 
 async function orderTea(url) {
@@ -55,7 +68,7 @@ async function orderTea(url) {
   page.on('console', (message) => message.type() === 'error' && problems.push(message.text()))
   await page.goto(url)
   await page.getByRole('button', { name: 'Sign in' }).click()
-  await page.getByText('ada ordered tea').waitFor()
+  await page.getByTitle('ada').getByText('ada ordered tea').waitFor()
   return { page, problems }
 }
 
@@ -82,21 +95,64 @@ it("Vite's dev server, with React under StrictMode and axios, signs in once and 
   expect([page.url(), problems]).toEqual([`http://127.0.0.1:${port}/deep/link`, []])
 })
 
+describe("Vite's dev server on its own port", () => {
+  async function startBehindProxy(proxy) {
+    const app = express()
+    const [target, port] = [await listen(app), await freePort()]
+    const issuer = `http://127.0.0.1:${port}`
+    const common = { store: memoryStore(), secret: SECRET }
+    const issueId = clientIdIssuer({ ...common, clientId: 'shop' })
+    addServers(app, common, issuer, `${issuer}/callback`)
+    app.get('/client-id.json', async (req, res) => res.json({ client_id: await issueId(req, res) }))
+
+    const root = viteProject({
+      'vite.config.mjs': `import { proxyTo } from '${PROJECT}/docs/recipes/vite-proxy.ts'
+        const [config, target] = ${JSON.stringify([CONFIG, target])}
+        export default { ...config, server: { ...config.server, proxy: ${proxy} } }`,
+    })
+    const options = ['--host', '127.0.0.1', '--port', `${port}`, '--strictPort', '--configLoader', 'runner']
+    await start(process.execPath, [VITE, root, ...options]).printed(/ready in/)
+    return issuer
+  }
+
+  it('signs in, reloads in place, gets a ticket and signs out through the proxy', async () => {
+    const origin = await startBehindProxy('proxyTo(target)')
+    const { page, problems } = await orderTea(`${origin}/tokens`)
+    const loads = []
+    page.on('request', (request) => request.isNavigationRequest() && loads.push(request.url()))
+    await page.reload()
+    await page.getByText('ada ordered tea').waitFor()
+    expect(loads).toEqual([`${origin}/tokens`])
+
+    const ticketUrl = await page.evaluate(() => window.client.ticketUrl('/api/receipt'))
+    expect((await fetch(ticketUrl)).status).toBe(200)
+    const [revocation] = await Promise.all([
+      page.waitForResponse('**/revoke'),
+      page.getByTitle('ada').click(),
+    ])
+    expect([revocation.status(), problems]).toEqual([200, []])
+  })
+
+  it('names the URL that the proxy lacks', async () => {
+    const origin = await startBehindProxy("{ '/api': target }")
+    const page = await (await launchChromium()).newPage()
+    await page.goto(origin)
+    await page.getByRole('button', { name: 'Sign in' }).click()
+    expect(await page.getByRole('alert').filter({ hasText: 'Error' }).textContent()).toContain(
+      `${origin}/client-id.json`,
+    )
+  })
+})
+
 it('a Vite production build runs under a path and the default CSP, and its bundles stay cacheable', async () => {
   const root = viteProject()
-  await run(process.execPath, ['node_modules/vite/bin/vite.js', 'build', root, '--base', '/shop/'], {
+  await run(process.execPath, [VITE, 'build', root, '--base', '/shop/'], {
     env: { NODE_ENV: 'production' },
   })
   const app = express()
   const issuer = await listen(app)
   const common = { store: memoryStore(), secret: SECRET }
-  const clients = [{ clientId: 'shop', redirectUris: [`${issuer}/shop/callback`], consent: false }]
-  app.use(
-    authorizationServer({ ...common, issuer, audience: 'api', clients, getUser: () => 'ada', login() {} }),
-  )
-  app.use('/api', apiGuard({ ...common, issuer, audience: 'api' }), express.json(), (req, res) =>
-    res.json(`ada ordered ${req.body.item}`),
-  )
+  addServers(app, common, issuer, `${issuer}/shop/callback`)
   app.use(
     '/shop',
     spaHost({ ...common, clientId: 'shop', root: path.join(root, 'dist'), assetMaxAgeMs: 60_000 }),
