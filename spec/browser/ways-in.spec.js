@@ -16,7 +16,7 @@ const loginHook = () => jest.fn((req, res) => res.send('<title>Sign in</title>')
 
 it('tells who is signed in, and tells subscribers only when that changes', async () => {
   let plan = 'frée ☃'
-  const site = await startSite({ auth: { claims: () => ({ plan }) } })
+  const site = await startSite({ auth: { getClaims: () => ({ plan }) } })
   site.user = { id: 'zoë', claims: { team: 7 }, authTime: 1_700_000_000 }
   const page = await site.signIn(site.context)
   const look = () => page.evaluate(() => [client.user, states.length, client.state === states.at(-1)])
@@ -109,6 +109,19 @@ describe('Back from the login page, in an app that calls login() by itself', () 
     await page.evaluate(() => void client.login())
     await signedIn(page)
   })
+})
+
+it('leaves again after a stopped navigation, in a browser that does not tell of one', async () => {
+  const site = await startSite()
+  await site.context.addInitScript('window.realNavigation = navigation; window.navigation = undefined')
+  const page = await site.open(site.context)
+  await page.evaluate(() => {
+    const stopAndRetry = (event) => (event.preventDefault(), setTimeout(client.login))
+    window.realNavigation.addEventListener('navigate', stopAndRetry, { once: true })
+    void client.login()
+  })
+  await signedIn(page)
+  expect(await call(page)).toBe(200)
 })
 
 it("names the fix, and does not loop, when the app's page is served at /authorize", async () => {

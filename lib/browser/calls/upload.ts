@@ -30,10 +30,11 @@ export async function upload(
   xhr.withCredentials = request.credentials === 'include'
   xhr.upload.onprogress = onProgress
   for (const [name, value] of headers) xhr.setRequestHeader(name, value)
-  // The request is our own copy, so the listener goes when it does.
-  signal.addEventListener('abort', () => xhr.abort())
+  // The request is our own copy, so this replaces no handler of the caller's.
+  signal.onabort = () => xhr.abort()
   xhr.send(body)
   await new Promise((resolve) => (xhr.onloadend = resolve))
+  signal.onabort = null
 
   signal.throwIfAborted()
   if (!xhr.status) throw new TypeError('Failed to fetch')

@@ -4,11 +4,12 @@ import { isUnavailable, loginFailed } from '../errors'
 import { type LoginRequest, tabMemory } from '../memory/tab-memory'
 import { checkReturnTo, type GrantType, type Settings } from '../options'
 import type { Session } from '../session/session'
+import { sleep } from '../support/waiting'
 import type { Authorization } from './authorization-request'
 import { answerInUrl, restorePage, showUrl } from './callback'
 import { authorizeInPlace } from './in-place'
 import { loginKeeper } from './keeper'
-import { cameBack, checkNotIntercepted, leaveFor, loginUrl } from './leaving'
+import { cameBack, checkNotIntercepted, loginUrl, untilBack } from './leaving'
 import { logOut } from './logout'
 import type { Status } from './status'
 
@@ -20,6 +21,7 @@ export interface Flow extends Pick<Client, 'init' | 'login' | 'logout'> {
 
 // More than one, for someone who reloads impatiently. Few, in case the answer never reaches us.
 const MAX_SILENT_TRIES = 3
+const MAX_LOGOUT_MS = 30_000
 
 export function signInFlow(settings: Settings, status: Status): Flow {
   const memory = tabMemory(settings)
@@ -34,8 +36,9 @@ export function signInFlow(settings: Settings, status: Status): Flow {
 
   async function leave(request: LoginRequest, replacesPage = true): Promise<void> {
     await (leaving ??= loginUrl(settings, memory, request)
-      .then((url) => leaveFor(url, replacesPage))
+      .then((url) => location[replacesPage ? 'replace' : 'assign'](url))
       .finally(() => (leaving = undefined)))
+    await untilBack()
   }
 
   async function finish(authorization: Authorization, grant: GrantType, seenMarks: string): Promise<void> {
@@ -120,10 +123,11 @@ export function signInFlow(settings: Settings, status: Status): Flow {
       // Back from the login page must not lead to it again. A page that leaves unasked gives up its place in
       // the history, and one that the person has come back to stays.
       const { pending } = memory.read()
-      if (isUnasked && !leaving && pending && !pending.isSilent && hasComeBack) {
-        memory.update({ pending: undefined })
+      if (isUnasked && pending && !pending.isSilent && hasComeBack) {
+        setTimeout(() => (hasComeBack = false))
         throw loginFailed('cancelled')
       }
+      hasComeBack = false
       shared.update({ isHalted: undefined, returnTo: target })
 
       await leave({ returnTo: target, grant, prompt, loginHint, maxAge }, isUnasked)
@@ -131,7 +135,8 @@ export function signInFlow(settings: Settings, status: Status): Flow {
 
     logout(options) {
       const done = logOut(settings, keeper, started, options)
-      loggingOut = done.catch(() => undefined)
+      // Not every browser tells of a navigation that was stopped.
+      loggingOut = Promise.race([done.catch(() => undefined), sleep(MAX_LOGOUT_MS)])
       return done
     },
   }

@@ -7,10 +7,8 @@ import { formOf } from '../support/requests'
 import { beginLogin, noteSpent } from './authorization-request'
 
 /** Settles only if the person stops the navigation or comes Back, so that no code runs on as though it were done. */
-export const leaveFor = (url: string, replacesPage?: boolean): Promise<unknown> =>
+export const untilBack = (): Promise<unknown> =>
   new Promise((resolve) => {
-    if (replacesPage) location.replace(url)
-    else location.assign(url)
     addEventListener('pageshow', (event) => event.persisted && resolve(event))
     const { navigation } = globalThis as { navigation?: EventTarget }
     navigation?.addEventListener('navigateerror', resolve)

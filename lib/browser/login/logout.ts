@@ -4,7 +4,7 @@ import { checkReturnTo, type LogoutOptions, type Settings } from '../options'
 import { revoke } from '../session/revoke'
 import { postForm } from '../support/requests'
 import type { Keeper } from './keeper'
-import { leaveFor } from './leaving'
+import { untilBack } from './leaving'
 
 /** `started` waits for a login that is under way, so that it is revoked too. */
 export async function logOut(
@@ -35,7 +35,10 @@ export async function logOut(
     const [status, json] = await postForm(url, form, { credentials: 'include' })
     if (status !== 200) throw unavailable(url, json.error)
     // There is none if the server has no `logout` hook.
-    if (json.end_session_url) await leaveFor(json.end_session_url)
+    if (json.end_session_url) {
+      location.assign(json.end_session_url)
+      await untilBack()
+    }
   }
   if (failure) throw failure
 }
