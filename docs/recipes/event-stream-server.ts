@@ -1,5 +1,6 @@
 import { addAbortSignal } from 'node:stream'
 import type { RequestHandler } from 'express'
+import { authOf } from 'express-spa-guard'
 
 type Send = (id: number, data: unknown) => void
 
@@ -9,13 +10,15 @@ type Subscribe = (userId: string, afterId: number, send: Send) => () => void
 /** Goes behind `apiGuard({ tickets: true })`. */
 export function eventStream(subscribe: Subscribe): RequestHandler {
   return (req, res) => {
+    const auth = authOf(req)
+    if (!auth) return void res.sendStatus(401)
     if (res.closed) return
     res.set({ 'Content-Type': 'text/event-stream', 'Cache-Control': 'no-transform' }).flushHeaders()
-    const stop = subscribe(req.auth.userId, Number(req.query.after) || 0, (id, data) => {
+    const stop = subscribe(auth.userId, Number(req.query.after) || 0, (id, data) => {
       res.write(`id: ${id}\ndata: ${JSON.stringify(data)}\n\n`)
     })
     res.once('close', stop)
     // Cuts the response off when the login ends.
-    addAbortSignal(req.auth.ended, res)
+    addAbortSignal(auth.ended, res)
   }
 }
