@@ -8,21 +8,18 @@ import { releasedPackage } from '../../harness/released'
 import { UNLOGGED_SCRIPTS } from '../../lib/stores/redis/scripts/login-ends'
 import { times } from '../support/oauth'
 import { open, signInForTickets, startWithTickets } from '../tickets/support'
-import { causeOf, connect, startSockets, watch } from './support'
+import { causeOf, connect, spyOnReadings, startSockets, watch } from './support'
 
 async function start(options) {
   const redis = await startRedis()
   const client = await clientOf(redis.url)
-  return { redis, client, ...(await startWithTickets({ store: redisStore({ client }), ...options })) }
-}
-
-/** Resolves once the watch has read its logins, so that only later news can end them. */
-async function firstReading({ store }) {
-  const spy = jest.spyOn(store, 'loginStates')
-  await until(() => spy.mock.results.some(({ type }) => type === 'return'))
-  await spy.mock.results[0].value
-  spy.mockClear()
-  return spy
+  const store = redisStore({ client })
+  return {
+    redis,
+    client,
+    firstReading: spyOnReadings(store),
+    ...(await startWithTickets({ store, ...options })),
+  }
 }
 
 const requireReleased = async (file) =>
@@ -80,13 +77,13 @@ it('knows the hashes of the released scripts that end a login, and shares none w
 })
 
 it('hears of a login that the released version ends (P10)', async () => {
-  const { redis, suite, login } = await start()
+  const { redis, suite, login, firstReading } = await start()
   const released = await requireReleased('index.js')
   const [ada, bob] = [
     await watch(suite, login),
     await watch(suite, await signInForTickets(suite, { user: 'bob' })),
   ]
-  await firstReading(suite)
+  await firstReading(2)
 
   const store = released.redisStore({ client: await clientOf(redis.url) })
   await released.revokeLogins({ store, userId: 'ada' })
@@ -116,9 +113,9 @@ it.each([
   ['the log', 'revocation', (client) => client.del('spa-guard:v1:{shop}:ends')],
   ['the login', 'expiry', async (client) => client.del(await client.keys('*:f:*'))],
 ])('hears of a revocation when Redis has lost %s (P10)', async (lost, cause, lose) => {
-  const { client, suite, login } = await start()
+  const { client, suite, login, firstReading } = await start()
   const { ended } = await watch(suite, login)
-  await firstReading(suite)
+  await firstReading()
   if (lost === 'the login') await lose(client)
   await revokeLogins({ store: suite.store, userId: 'ada' })
   if (lost === 'the log') await lose(client)
@@ -126,10 +123,10 @@ it.each([
 })
 
 it('reads no login while none ends, and sends nothing after the last close', async () => {
-  const { client, suite, login } = await start()
+  const { client, suite, login, firstReading } = await start()
   const { url, admitted } = await startSockets(suite)
   const { socket } = await connect(await login.ticketUrl(url))
-  const readings = await firstReading(suite)
+  const readings = await firstReading()
   const rounds = jest.spyOn(suite.store, 'recentEnds')
   await signInForTickets(suite, { user: 'bob' })
   await revokeLogins({ store: suite.store, userId: 'bob' })
@@ -155,9 +152,9 @@ it.each([
   ['is emptied', 'expiry', (redis) => redis.command('FLUSHALL')],
   ['stops answering', 'unavailable', (redis) => redis.signal('SIGSTOP')],
 ])('closes a socket when Redis %s (P7, P10)', async (_, cause, fault) => {
-  const { redis, suite, login } = await start()
+  const { redis, suite, login, firstReading } = await start()
   const { closed } = await connect(await login.ticketUrl((await startSockets(suite)).url))
-  await firstReading(suite)
+  await firstReading()
   await fault(redis)
   expect(await closed).toBe(cause)
   redis.signal('SIGCONT')

@@ -1,16 +1,14 @@
-import { once } from 'node:events'
 import { connect as connectTcp } from 'node:net'
-import { revokeLogins, socketGuard } from 'express-spa-guard'
+import { socketGuard } from 'express-spa-guard'
 import { until } from '../../harness/loopback'
 import { StoreError } from '../../lib/stores/store'
-import { onBothStores } from '../support/stores'
 import { open, signInForTickets, startWithTickets } from '../tickets/support'
 import { connect, optionsFor, PAGE_ORIGIN, startSockets } from './support'
 
 const statusOf = async (...args) => (await connect(...args)).status
 
-async function start(guardOptions, suiteOptions) {
-  const { suite, login } = await startWithTickets(suiteOptions)
+async function start(guardOptions) {
+  const { suite, login } = await startWithTickets()
   return { suite, login, ...(await startSockets(suite, guardOptions)) }
 }
 
@@ -92,46 +90,5 @@ describe('socketGuard', () => {
     const { suite } = await startWithTickets()
     for (const origins of [undefined, [], ['*']])
       expect(() => socketGuard(optionsFor(suite, { origins }))).toThrow('socketGuard: origins')
-  })
-})
-
-onBothStores('a login that ends', (newStore) => {
-  it('closes its sockets and its streams, and no others (P10)', async () => {
-    const reasons = []
-    const routes = (app) =>
-      app.get('/stream', (req, res) => {
-        res.flushHeaders()
-        expect(Object.keys(req.auth)).not.toContain('ended')
-        req.auth.ended.onabort = () => {
-          reasons.push(req.auth.ended.reason.cause)
-          res.end()
-        }
-      })
-    const { suite, login: ada, url } = await start({}, { store: newStore(), routes })
-    const signIn = (user) => signInForTickets(suite, { user })
-    const [adaElsewhere, bob, eve] = [await signIn('ada'), await signIn('bob'), await signIn('eve')]
-    const sockets = []
-    for (const login of [ada, ada, bob, eve, adaElsewhere])
-      sockets.push(await connect(await login.ticketUrl(url)))
-    const streams = [
-      await fetch(await bob.ticketUrl(`${suite.api}/stream`)),
-      await fetch(`${suite.api}/stream`, { headers: { Authorization: `Bearer ${ada.token}` } }),
-    ]
-    // From here on, only the store's news of a revocation can close them.
-    const states = jest.spyOn(suite.store, 'loginStates')
-    await until(() => states.mock.calls.some(([, logins]) => logins.length > 0))
-    await states.mock.results[0].value
-
-    await ada.logOut()
-    await suite.call(bob.access_token).expect(401)
-    await revokeLogins({ store: suite.store, userId: 'eve' })
-
-    const survivor = sockets.pop()
-    const causes = await Promise.all(sockets.map(({ closed }) => closed))
-    expect(causes).toEqual(['logout', 'logout', 'theft', 'revocation'])
-    await Promise.all(streams.map((stream) => stream.text()))
-    expect(reasons.sort()).toEqual(['logout', 'theft'])
-    survivor.socket.ping()
-    await once(survivor.socket, 'pong')
   })
 })

@@ -4,6 +4,7 @@ import { socketGuard } from 'express-spa-guard'
 import { WebSocket } from 'ws'
 import { serveWebSockets } from '../../docs/recipes/ws-server'
 import { onCleanup } from '../../harness/cleanup'
+import { until } from '../../harness/loopback'
 import { AUDIENCE, SECRET } from '../support/oauth'
 
 export const PAGE_ORIGIN = 'https://shop.example'
@@ -54,4 +55,18 @@ export async function watch(suite, login, more) {
 export async function causeOf(ended) {
   if (!ended.aborted) await once(ended, 'abort')
   return ended.reason.cause
+}
+
+/**
+ * Call it before any login is watched. Its result waits until so many logins have had their first reading,
+ * after which only the store's news can end them, and gives the spy on later readings.
+ */
+export function spyOnReadings(store) {
+  const spy = jest.spyOn(store, 'loginStates')
+  return async (count = 1) => {
+    const read = () => spy.mock.calls.flatMap(([, logins]) => logins.map(({ familyId }) => familyId))
+    await until(() => new Set(read()).size >= count)
+    await Promise.all(spy.mock.results.map(({ value }) => value))
+    return spy.mockClear()
+  }
 }
