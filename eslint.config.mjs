@@ -45,7 +45,7 @@ export default defineConfig(
     extends: [typescript.configs.disableTypeChecked],
     rules: { '@typescript-eslint/explicit-function-return-type': 'off' },
   },
-  { files: ['spec/**'], languageOptions: { globals: globals.jest } },
+  { files: ['spec/**', 'docs/recipes/*.test.mjs'], languageOptions: { globals: globals.jest } },
   // What the tests' page defines, for the functions that run in it.
   {
     files: ['spec/browser/**', 'spec/engines/**'],

@@ -12,7 +12,7 @@ it('shows every example file, exactly as it is tested', () => {
   const blocks = pages.flatMap((page) => [
     ...read(page).matchAll(/<!-- source: (\S+) -->\s+```\w*\n(.*?)```/gs),
   ])
-  const examples = docs.filter((name) => /\.(tsx?|mjs|html|ejs|conf)$/.test(name))
+  const examples = docs.filter((name) => /\.(tsx?|m[jt]s|html|ejs|conf)$/.test(name))
   expect(Object.fromEntries(blocks.map(([, file, code]) => [file, code]))).toEqual(
     Object.fromEntries(examples.map((file) => [file, read(file)])),
   )

@@ -1,14 +1,15 @@
-import { copyFileSync, cpSync, existsSync, readFileSync, writeFileSync } from 'node:fs'
+import { cpSync, existsSync, readFileSync } from 'node:fs'
 import path from 'node:path'
-import { launchChromium } from '../../harness/chromium'
-import { folderWith, freePort } from '../../harness/loopback'
+import { folderWith } from '../../harness/loopback'
+import { nodeBinary } from '../../harness/node-versions'
 import { PROJECT, run, start } from '../../harness/processes'
 import { startRedis } from '../../harness/redis'
+import { install, packTarball } from '../support/tarball'
 
 jest.setTimeout(600_000)
 
-// The oldest Node that we support, and the newest LTS.
-const NODES = ['20.19.0', '26']
+// The oldest Node that we support, and the two newest long-term releases.
+const NODES = ['20.19.0', '24', '26']
 const NAMES = 'apiGuard, authorizationServer, memoryStore, redisStore, spaHost'
 
 const job = (loadRedis) => `
@@ -58,7 +59,6 @@ const FILES = {
 }
 
 const bin = (name) => path.join(PROJECT, 'node_modules/.bin', name)
-const install = (cwd, ...packages) => run('npm', ['install', '--prefer-offline', ...packages], { cwd })
 const sources = {}
 const nodes = {}
 
@@ -78,15 +78,8 @@ beforeAll(async () => {
   await git('commit', '--no-gpg-sign', '-m', 'Test')
   sources['git URL'] = `git+file://${repository}`
 
-  const packed = folderWith()
-  const [name] = /\S+\.tgz$/m.exec(await run('npm', ['pack', '--silent', '--pack-destination', packed]))
-  sources.tarball = path.join(packed, name)
-
-  for (const version of NODES) {
-    const folder = folderWith({ 'package.json': '{}' })
-    await install(folder, `node@${version}`)
-    nodes[version] = path.join(folder, 'node_modules/node/bin/node')
-  }
+  sources.tarball = await packTarball()
+  for (const version of NODES) nodes[version] = await nodeBinary(version)
 })
 
 it('passes publint and Are the Types Wrong', async () => {
@@ -129,24 +122,4 @@ it.each([
   })
   await command.exited
   expect(command.output()).toContain(redis ? 'No bans.' : 'npm install redis')
-})
-
-it("the README's quick start works in an empty folder", async () => {
-  const cwd = folderWith()
-  writeFileSync(path.join(cwd, 'package.json'), '{}')
-  await install(cwd, 'express', sources.tarball)
-  cpSync(path.join(PROJECT, 'docs/quick-start'), cwd, { recursive: true })
-  copyFileSync(
-    path.join(cwd, 'node_modules/express-spa-guard/dist/browser.mjs'),
-    path.join(cwd, 'public/browser.mjs'),
-  )
-  const [, url] = await start(process.execPath, ['server.mjs'], {
-    cwd,
-    env: { PORT: await freePort() },
-  }).printed(/Open (\S+)/)
-
-  const page = await (await launchChromium()).newPage()
-  await page.goto(url, { waitUntil: 'commit' })
-  await page.getByRole('button', { name: 'Allow' }).click()
-  expect(await page.getByText('"of"').textContent()).toBe('{"of":"example-user"}')
 })

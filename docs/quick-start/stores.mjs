@@ -1,0 +1,5 @@
+import { MemoryStore } from 'express-session'
+import { memoryStore } from 'express-spa-guard'
+
+export const store = memoryStore() // spent tokens, quotas and bans
+export const sessionStore = new MemoryStore() // your own sessions
