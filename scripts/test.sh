@@ -40,4 +40,10 @@ fi
 
 npm run lint
 npm run typecheck
-npx jest "$@"
+if [ $# -gt 0 ]; then exec npx jest "$@"; fi
+
+lts=$(node --import tsx -e "require('./harness/node-versions.ts').nodeBinary('24').then(console.log)")
+echo 'Running the quick tests on Node 24.'
+"$lts" node_modules/jest/bin/jest.js --selectProjects quick
+echo "Running all the tests on Node $(node --version)."
+npx jest

@@ -13,6 +13,8 @@ describe('the chaos run, shortened', () => {
     const report = await run()
     expect(report).toMatchObject(UNHARMED)
     expect(report.faults).toBeGreaterThan(40)
+    expect(report.reloads).toBeGreaterThan(0)
+    expect(report.newTabs).toBeGreaterThan(0)
     expect(report.outcomes).not.toHaveProperty('signed_out')
   })
 
