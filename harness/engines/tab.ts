@@ -96,6 +96,10 @@ export class Tab {
   chooseFile = (selector: string, file: string): Promise<void> => this.driver.chooseFile(selector, file)
 
   async shows(text: string): Promise<void> {
-    await this.waitFor((text) => document.body.innerText.includes(text), text)
+    // Until a page is laid out, its innerText includes what is hidden.
+    await this.waitFor(
+      (text) => document.body.offsetHeight > 0 && document.body.innerText.includes(text),
+      text,
+    )
   }
 }

@@ -24,7 +24,7 @@ beforeAll(async () => {
   const inMemory = await startDemo()
   const onRedis = await startDemo({ REDIS_URL: (await startRedis()).url })
   Object.assign(urls, { memory: await inMemory.url(), Redis: await onRedis.url() })
-}, 180_000)
+})
 
 const feedIs = (tab, state) =>
   tab.waitFor((state) => document.querySelector('#feed-state')?.textContent === state, state)
@@ -50,7 +50,7 @@ inEachEngine((browser) => {
         )) === 'BUTTON'
       )
         await writer.click('[value=allow]')
-      await writer.shows('Attach a picture')
+      await feedIs(writer, 'open')
 
       const watcher = await browser.open(urls[store])
       await watcher.shows('alice@example.com')
@@ -82,6 +82,5 @@ inEachEngine((browser) => {
       await writer.click('#sign-in')
       await writer.shows('These are example accounts.')
     },
-    180_000,
   )
 })

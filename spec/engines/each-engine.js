@@ -1,6 +1,8 @@
 import { cleanUp, cleanupMark } from '../../harness/cleanup'
 import { ENGINES, launch } from '../../harness/engines'
 
+jest.setTimeout(180_000)
+
 /** Defines the tests once for each engine. They share one browser, which is closed before the next starts. */
 export function inEachEngine(defineTests) {
   describe.each(ENGINES)('%s', (engine) => {
@@ -9,7 +11,7 @@ export function inEachEngine(defineTests) {
     beforeAll(async () => {
       mark = cleanupMark()
       Object.assign(browser, await launch(engine))
-    }, 180_000)
+    })
     afterAll(() => cleanUp(mark))
     defineTests(browser)
   })

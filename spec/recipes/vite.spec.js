@@ -7,6 +7,8 @@ import { folderWith, freePort, listen } from '../../harness/loopback'
 import { SECRET } from '../support/oauth'
 import { PROJECT, run, start, startScript } from '../../harness/processes'
 
+jest.setTimeout(180_000)
+
 const VITE = 'node_modules/vite/bin/vite.js'
 
 const MAIN = `
