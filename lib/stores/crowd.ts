@@ -11,7 +11,7 @@ const LITTLE_PER_SHARE = 50
  * Past the threshold, a quota rises in steps, and each admits callers half as heavy as the one below.
  * So the heaviest are refused first. Above the top step, only those who have taken little get in.
  */
-export const STEPS = 5
+export const STEPS = 3
 export const STEPS_PER_LIMIT = 200
 
 /** While a quota's count is under this, the rule refuses nobody. */

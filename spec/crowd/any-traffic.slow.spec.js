@@ -13,7 +13,7 @@ describe('any traffic', () => {
     fc.record({ user: someone }),
     fc.record({ user: someone, cost: fc.nat(3) }),
     fc.record({ address: fc.constantFrom(...ADDRESSES), isSilent: fc.boolean() }),
-    fc.record({ address: fc.constantFrom(...ADDRESSES), finishesAs: fc.option(someone) }),
+    fc.record({ address: fc.constantFrom(...ADDRESSES), finishesAs: fc.option(someone, { nil: undefined }) }),
   )
   const pauses = fc.oneof({ arbitrary: fc.nat(1500), weight: 30 }, { arbitrary: fc.nat(70_000), weight: 1 })
   const traffic = fc.array(fc.tuple(pauses, callers), { minLength: 100, maxLength: 100 })

@@ -32,7 +32,7 @@ describe.each(Object.entries(STORES))('in %s', (_, newStore) => {
       await fill(call, 800)
       const taken = []
       for (let user = 0; user < 7; user++) taken.push(await admitted(20, () => call({ user: `${user}` })))
-      expect(taken).toEqual([15, 5, 4, 2, 2, 2, 2])
+      expect(taken).toEqual([8, 4, 3, 2, 2, 2, 2])
     })
 
     it('P5: get no more than the limit, however light', async () => {
