@@ -37,7 +37,7 @@ const LIGHT_USERS: [label: string, quota: Run['quota'], crowd: Crowd, honest?: R
   ['500 accounts at the API', 'api', accounts(500)],
 ]
 
-// A debt lasts 60 windows, and what a user took lasts one. Each run covers at least that long.
+// A debt lasts 60 windows, and what a user took lasts one. Each run covers that long.
 const CURVES: (Pick<Run, 'quota' | 'windows'> & Omit<Panel, 'lines'> & { sizes: number[] })[] = [
   {
     title: 'New users at login',
@@ -50,15 +50,15 @@ const CURVES: (Pick<Run, 'quota' | 'windows'> & Omit<Panel, 'lines'> & { sizes: 
     title: 'Signed-in users at login',
     unit: 'accounts',
     quota: 'signedIn',
-    windows: 4,
-    sizes: [10, 30, 50, 60, 70, 80, 90, 100, 120],
+    windows: 1,
+    sizes: [10, 30, 50, 60, 70, 80, 90, 100, 110, 120],
   },
   {
     title: 'Light users at the API',
     unit: 'accounts',
     quota: 'api',
-    windows: 2,
-    sizes: [100, 500, 700, 900, 1100],
+    windows: 1,
+    sizes: [100, 300, 500, 600, 700, 900, 1100, 1200],
   },
 ]
 
@@ -100,13 +100,13 @@ runBenchmark({
     for (const [label, crowd, tactics = BOTH] of NEW_USERS) {
       for (const tactic of tactics) {
         const off = await measure({ quota, crowd, tactic, windows: 2 }, false)
-        const on = await measure({ quota, crowd, tactic, windows: 8 })
+        const on = await measure({ quota, crowd, tactic, windows: 6 })
         rows.push({
           Crowd: label,
           Tactic: tactic,
           'Rule off': percent(mean(off)),
           'Windows 1 to 4': on.slice(0, 4).map(percent).join(', '),
-          'Worst of 5 to 8': percent(Math.min(...on.slice(4))),
+          'Worse of 5 and 6': percent(Math.min(...on.slice(4))),
         })
       }
     }

@@ -12,7 +12,7 @@ export interface Panel {
 }
 
 const [WIDTH, HEIGHT] = [900, 340]
-const PLOT = { left: 56, top: 104, width: 228, height: 180, gap: 64 }
+const PLOT = { left: 60, top: 104, width: 220, height: 180, gap: 76 }
 
 // It has a background of its own, so it stays legible on a page whose theme differs from the reader's system.
 const STYLE = `

@@ -1,8 +1,7 @@
 // Servers with no sockets, on a clock that we move. An hour of traffic then takes seconds, and gives the
 // same figures on any machine.
 import { IncomingMessage, ServerResponse } from 'node:http'
-import type { Socket } from 'node:net'
-import { Writable } from 'node:stream'
+import { Socket } from 'node:net'
 import type { Express } from 'express'
 
 export interface Clock {
@@ -24,6 +23,20 @@ export async function onSimulatedClock<T>(run: (clock: Clock) => Promise<T>): Pr
   }
 }
 
+/** A socket that is connected to nothing, and keeps what is written to it. */
+class Recorder extends Socket {
+  text = ''
+
+  override write(chunk: string | Uint8Array, ...rest: unknown[]): boolean {
+    this.text += String(chunk)
+    const done = rest.at(-1)
+    if (typeof done === 'function') process.nextTick(done)
+    return true
+  }
+}
+
+Object.defineProperty(Recorder.prototype, 'remoteAddress', { value: '127.0.0.1' })
+
 export type Get = (url: string, headers: Record<string, string>) => Promise<{ status: number; text: string }>
 
 /** Makes the function that sends a GET through `app`. Its `text` is the response as it would go on the wire. */
@@ -35,21 +48,13 @@ export function connect(app: Express): Get {
   app.response = Object.setPrototypeOf(Response.prototype, app.response) as Express['response']
 
   return (url, headers) => {
-    let text = ''
-    const sink = new Writable({
-      decodeStrings: false,
-      write(chunk, _encoding, done) {
-        text += String(chunk)
-        done()
-      },
-    })
-    const socket = Object.assign(sink, { remoteAddress: '127.0.0.1' }) as Socket
+    const socket = new Recorder()
     const req = Object.assign(new Request(socket), { method: 'GET', url, complete: true })
     req.headers = { host: 'localhost', ...headers }
     const res = new Response(req)
     res.assignSocket(socket)
     return new Promise((resolve) => {
-      res.on('finish', () => resolve({ status: res.statusCode, text }))
+      res.on('finish', () => resolve({ status: res.statusCode, text: socket.text }))
       app(req, res)
     })
   }
