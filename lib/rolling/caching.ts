@@ -2,7 +2,7 @@
 import type { Response } from 'express'
 
 // Proxies and CDNs obey each of these ahead of Cache-Control.
-const SHARED_CACHE_HEADER = /^(.+-cache-control|surrogate-control|edge-control|x-accel-expires)$/i
+const SHARED_CACHE_HEADER = /-cache-control$|^(?:surrogate-control|edge-control|x-accel-expires)$/i
 const NO_STORE = /no-store/i
 const NO_TRANSFORM = /no-transform/i
 

@@ -37,12 +37,12 @@ export function rollResponse(req: Request, res: Response): RollingHeaders {
     if (attempt) res.setHeader(ATTEMPT_HEADER, attempt.header)
     if (!successor) return
 
-    res.setHeader(TOKEN_HEADER, successor)
     const isRedirect = REDIRECTS.includes(res.statusCode) && res.hasHeader('Location')
     if (isRedirect && attempt?.followsRedirects) handRedirectToClient(res)
     keepFromSharedCaches(res)
     if (isHooked) ignoreLaterCaching(res)
-    warnOfLargeHeaders(res, successor)
+    res.setHeader(TOKEN_HEADER, successor)
+    warnOfLargeHeaders(res)
   })
   return rolling
 }

@@ -1,5 +1,5 @@
 // The guard verifies tokens and signs successors by itself, for speed. jsonwebtoken is the judge of both.
-import { createHmac, createSecretKey } from 'node:crypto'
+import crypto, { createHmac, createSecretKey } from 'node:crypto'
 import fc from 'fast-check'
 import jwt from 'jsonwebtoken'
 import { deriveKey } from '../../lib/common/crypto'
@@ -143,4 +143,11 @@ it("hs256 is node:crypto's HMAC, for texts and bytes of any length in any order"
     ...RUNS,
     numRuns: 50,
   })
+})
+
+it('leaves the comparison of signatures to timingSafeEqual', () => {
+  const token = tokenOf(fc.sample(payloads, { ...RUNS, numRuns: 1 })[0])
+  expect(tokens.verify(token)).toBeDefined()
+  jest.spyOn(crypto, 'timingSafeEqual').mockReturnValue(false)
+  expect(tokens.verify(token)).toBeUndefined()
 })
