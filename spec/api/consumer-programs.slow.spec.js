@@ -18,6 +18,8 @@ app.get('/', (req) => same<ReturnType<typeof authOf>, Required<Auth> | undefined
 const PROGRAMS = {
   'express-jwt, with req.auth as it was released': {
     theirs: `import { expressjwt, type Request as JwtRequest } from 'express-jwt'`,
+    // It declares nothing globally, so the order cannot matter.
+    orders: ['first'],
     body: `
       app.use(apiGuard({ ...options, fallback: expressjwt({ secret: '', algorithms: ['HS256'] }) }))
       app.get('/', (req) => same<typeof req.auth.userId, string>())
@@ -37,6 +39,8 @@ const PROGRAMS = {
   },
   "the application's own req.auth": {
     theirs: `import './own'`,
+    // optional.ts has the other order.
+    orders: ['last'],
     body: `
       import type { Request as JwtRequest } from 'express-jwt'
       app.get('/', (req) => same<typeof req.auth, { user: { id: number } } | undefined>())
@@ -97,13 +101,12 @@ beforeAll(async () => {
   copyFileSync(path.join(PROJECT, 'package.json'), path.join(installed, 'package.json'))
 })
 
-describe.each(Object.entries(PROGRAMS))('a strict program holds us beside %s', (_, { theirs, body }) => {
-  it.each([
-    ['first', [OURS, theirs]],
-    ['last', [theirs, OURS]],
-  ])('imported %s', async (order, imports) => {
-    writeFileSync(path.join(cwd, `${order}.ts`), [...imports, SET_UP, body].join('\n'))
-    expect(await compile(`${order}.ts`)).toBe('')
+describe.each(Object.entries(PROGRAMS))('a strict program holds us beside %s', (_, program) => {
+  const { theirs, body, orders = ['first', 'last'] } = program
+  it.each(orders)('imported %s', async (order) => {
+    const imports = order === 'first' ? [OURS, theirs] : [theirs, OURS]
+    writeFileSync(path.join(cwd, 'main.ts'), [...imports, SET_UP, body].join('\n'))
+    expect(await compile('main.ts')).toBe('')
   })
 })
 
