@@ -97,6 +97,8 @@ it('hears of a revocation that a thousand others have pushed out of the log (P10
   const crowd = { idleMs: 60_000, lifetimeMs: 60_000, user: 'crowd' }
   for (let from = 0; from < 1200; from += 200)
     await times(200, (index) => store.openFamily('shop', { ...crowd, familyId: `${from + index}` }))
+  const logins = await times(1000, (index) => ({ familyId: `${index}`, user: 'crowd' }))
+  expect((await store.loginStates('shop', logins)).filter((msLeft) => msLeft > 0)).toHaveLength(1000)
   const { cursor } = await store.recentEnds('shop')
 
   await login.logOut()
