@@ -1,9 +1,11 @@
 // What it costs Redis to have real WebSockets watched, each of a login of its own. SOCKETS says how many.
+import { fork } from 'node:child_process'
 import { randomBytes } from 'node:crypto'
-import { once } from 'node:events'
+import { EventEmitter, once } from 'node:events'
 import { createServer } from 'node:http'
 import { createRequire } from 'node:module'
 import type { AddressInfo } from 'node:net'
+import path from 'node:path'
 import express from 'express'
 import * as today from 'express-spa-guard'
 import { tokenFor } from 'express-spa-guard/testing'
@@ -21,6 +23,7 @@ const SAMPLES = 5
 const MEASURED_SECONDS = 6
 const PAGE_ORIGIN = 'https://shop.example'
 
+/** Opens a socket for a user, and gives the server's end of it. */
 type Open = (userId: string) => Promise<WebSocket>
 
 async function startServer(store: today.Store): Promise<Open> {
@@ -32,7 +35,12 @@ async function startServer(store: today.Store): Promise<Open> {
   const common = { store, secret: randomBytes(32), issuer, audience: issuer }
   const clients = [{ clientId: 'shop', redirectUris: [`${PAGE_ORIGIN}/callback`] }]
   app.use(today.authorizationServer({ ...common, clients, getUser: () => undefined, login: () => undefined }))
-  serveWebSockets(server, { ...common, origins: [PAGE_ORIGIN] }, () => undefined)
+  const arrivals = new EventEmitter().setMaxListeners(OPENERS)
+  serveWebSockets(server, { ...common, origins: [PAGE_ORIGIN] }, (socket, { userId }) => {
+    arrivals.emit(userId, socket)
+  })
+  const peers = fork(path.join(__dirname, 'support/socket-peers.ts'))
+  onCleanup(() => peers.kill())
 
   return async (userId) => {
     const response = await fetch(`${issuer}/token/ticket`, {
@@ -41,9 +49,8 @@ async function startServer(store: today.Store): Promise<Open> {
       body: new URLSearchParams({ url: `${issuer}/feed` }),
     })
     const { tickets } = (await response.json()) as { tickets: [string] }
-    const socket = new WebSocket(`${issuer}/feed?spa_ticket=${tickets[0]}`, { origin: PAGE_ORIGIN })
-    onCleanup(() => socket.terminate())
-    await once(socket, 'open')
+    peers.send({ url: `${issuer}/feed?spa_ticket=${tickets[0]}`, origin: PAGE_ORIGIN })
+    const [socket] = (await once(arrivals, userId, { signal: AbortSignal.timeout(60_000) })) as [WebSocket]
     return socket
   }
 }
