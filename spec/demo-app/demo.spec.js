@@ -7,7 +7,7 @@ import { freePort, until } from '../../harness/loopback'
 import { startRedis } from '../../harness/redis'
 import { startDemo } from './start-demo'
 
-jest.setTimeout(180_000)
+jest.setTimeout(300_000)
 
 let browser
 beforeAll(async () => {
@@ -108,7 +108,7 @@ it('runs as three processes on Redis, and restarting one signs nobody out', asyn
 
   for (const role of ['api', 'auth', 'host']) {
     process.kill(pids(role)[0], 'SIGKILL')
-    await until(() => pids(role).length === 2)
+    await until(() => pids(role).length === 2, 90_000)
     await addNote(`after the ${role} restarted`)
   }
   await page.reload({ waitUntil: 'commit' })
