@@ -337,10 +337,10 @@ describe.each(ARRANGEMENTS)('P4 in Chromium, %s', (_, crossOrigin, dpop) => {
   it.each([
     ['origins', {}],
     ["the app's cors()", { origins: undefined }],
-  ])('reads our headers on a 429 and a 401, with CORS by %s', async (_, api) => {
-    const theirs = 'origins' in api
+  ])('reads our headers on a 429 and a 401, with CORS by %s', async (_, guardOptions) => {
+    const theirs = 'origins' in guardOptions
     await start({
-      api: { quotas: { user: { limit: 1 } }, ...api },
+      api: { quotas: { user: { limit: 1 } }, ...guardOptions },
       before: (app) => theirs && app.use('/api', cors({ exposedHeaders: 'ETag' })),
     })
     const read = () =>
