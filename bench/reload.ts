@@ -12,7 +12,7 @@ const RELOADS = Number(process.env.RELOADS ?? 21)
 const script = `if (client.isSignedIn && (await client.fetch(api + '/me')).ok) window.answeredAt = Date.now()`
 
 const answeredAt = async (page: Page): Promise<number> =>
-  Number(await (await page.waitForFunction('window.answeredAt')).jsonValue())
+  Number(await (await page.waitForFunction(() => (window as { answeredAt?: number }).answeredAt)).jsonValue())
 
 async function measure(login: string, options: SiteOptions): Promise<Record<string, string | number>> {
   const site = await startSite({ ...options, script })
