@@ -43,10 +43,10 @@ export async function startReplicaOf(master: RedisServer): Promise<RedisServer> 
   return replica
 }
 
-export async function startSentinelOf(master: RedisServer): Promise<RedisServer> {
+export async function startSentinelOf(master: RedisServer, downAfterMs = 500): Promise<RedisServer> {
   const settings = [
     `monitor main 127.0.0.1 ${master.port} 1`,
-    'down-after-milliseconds main 500',
+    `down-after-milliseconds main ${downAfterMs}`,
     'failover-timeout main 3000',
   ]
   return startServer(settings.map((line) => `sentinel ${line}`).join('\n'), '--sentinel')
@@ -75,7 +75,6 @@ export async function startCluster(replicasEach = 0): Promise<RedisServer[]> {
 }
 
 interface Connectable {
-  isOpen: boolean
   connect(): Promise<unknown>
   destroy(): unknown
   on(event: 'error', listener: () => void): unknown
@@ -84,7 +83,13 @@ interface Connectable {
 export async function connected<Client extends Connectable>(client: Client): Promise<Client> {
   client.on('error', () => undefined)
   await client.connect()
-  onCleanup(() => client.isOpen && client.destroy())
+  onCleanup(async () => {
+    try {
+      await client.destroy()
+    } catch {
+      // node-redis 5 throws if the client, or a node of its cluster, has closed already.
+    }
+  })
   return client
 }
 

@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { parseArgs } from 'node:util'
-import { redisStore } from '../stores/redis'
-import { COMMANDS } from './commands'
+import type { RedisStoreOptions } from '../stores/redis/keyspace'
+import { COMMAND_FLAGS, COMMANDS, type Flags, type Outcome } from './commands'
 import { connect } from './connect'
 
 const HELP = `Manages the bans and logins that express-spa-guard keeps in Redis.
@@ -16,6 +16,13 @@ Commands:
   unban <address|CIDR>  Lift a ban and forgive its offences
   revoke <user id>      End all of a user's logins
       --client <id>       At this parent client only
+  token <user id>       Print one live access token, signed with $SPA_GUARD_SECRET
+      --client <id>       The parent client (required)
+      --issuer <url>      As given to apiGuard (required)
+      --audience <text>   As given to apiGuard (required)
+      --scope <scopes>    Separated by spaces (default: none)
+      --claims <json>     An object of further claims
+  doctor                Check that this Redis can keep the suite's promises
 
 Options:
   --url <url>           Redis's URL (default: $REDIS_URL, which keeps a password out of ps)
@@ -25,12 +32,10 @@ Options:
   --json                Print JSON
   -h, --help            Print this
 
-Exits with 0 on success, 1 if Redis failed, and 2 for a mistake in the command.`
+Exits with 0 on success, 1 if Redis failed or cannot keep a promise, and 2 for a mistake in the command.`
 
 const OPTIONS = {
-  for: { type: 'string' },
-  reason: { type: 'string' },
-  client: { type: 'string' },
+  ...COMMAND_FLAGS,
   url: { type: 'string' },
   prefix: { type: 'string' },
   cluster: { type: 'boolean' },
@@ -39,26 +44,27 @@ const OPTIONS = {
   help: { type: 'boolean', short: 'h' },
 } as const
 
-async function run(args: string[]): Promise<string> {
+async function run(args: string[]): Promise<Omit<Outcome, 'json'>> {
   const { values, positionals } = parseArgs({ args, options: OPTIONS, allowPositionals: true })
-  if (values.help) return HELP
+  if (values.help) return { text: HELP }
 
   const [name = '', ...rest] = positionals
   const command = COMMANDS.get(name)
   if (!command) throw new TypeError(`Give one of these commands: ${[...COMMANDS.keys()].join(', ')}`)
   if (rest.length !== (command.argument ? 1 : 0))
     throw new TypeError(`${name} takes ${command.argument ?? 'no argument'}`)
-  const stray = (['for', 'reason', 'client'] as const).find(
-    (flag) => flag in values && !command.flags.includes(flag),
+  const stray = Object.keys(COMMAND_FLAGS).find(
+    (flag) => flag in values && !command.flags.includes(flag as keyof Flags),
   )
   if (stray) throw new TypeError(`${name} does not take --${stray}`)
-  const url = values.url ?? process.env.REDIS_URL
-  if (!url) throw new TypeError('Set REDIS_URL or pass --url')
 
-  const client = await connect({ ...values, url })
-  const store = redisStore({ client, prefix: values.prefix, timeoutMs: 5000 })
-  const { json, text } = await command.run(store, rest[0] ?? '', values)
-  return values.json ? JSON.stringify(json, null, 2) : text
+  async function connectToRedis(): Promise<RedisStoreOptions> {
+    const url = values.url ?? process.env.REDIS_URL
+    if (!url) throw new TypeError('Set REDIS_URL or pass --url')
+    return { client: await connect({ ...values, url }), prefix: values.prefix, timeoutMs: 5000 }
+  }
+  const { json, text, hasFailed } = await command.run(connectToRedis, rest[0] ?? '', values)
+  return { text: values.json ? JSON.stringify(json, null, 2) : text, hasFailed }
 }
 
 /** Exits once the text is out, whatever connections are still open or retrying. */
@@ -68,7 +74,7 @@ function finish(stream: NodeJS.WriteStream, text: string, exitCode: number): voi
 
 const args = process.argv.slice(2)
 run(args).then(
-  (output) => finish(process.stdout, output, 0),
+  ({ text, hasFailed }) => finish(process.stdout, text, hasFailed ? 1 : 0),
   (error: unknown) => {
     const message = error instanceof Error ? error.message : String(error)
     const isMistake = error instanceof TypeError

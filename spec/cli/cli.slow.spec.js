@@ -1,19 +1,18 @@
-import { banList, redisStore } from 'express-spa-guard'
+import { redisStore } from 'express-spa-guard'
 import request from 'supertest'
 import { freePort, until } from '../../harness/loopback'
-import { startScript } from '../../harness/processes'
 import { clientOf, startCluster, startRedis, startSentinelOf } from '../../harness/redis'
+import { installCommand } from '../support/command'
+import { AUDIENCE, SECRET } from '../support/oauth'
 import { startSuite } from '../support/suite'
 
-let redis
+let redis, command
 beforeAll(async () => {
   redis = await startRedis()
+  command = installCommand(['redis'])
 })
 
-async function cli(args, REDIS_URL = redis.url) {
-  const running = startScript('lib/cli/main.ts', { REDIS_URL }, ...args.split(' '))
-  return { code: await running.exited, output: running.output() }
-}
+const cli = (args, url = redis.url, env = {}) => command(args, url, env)
 const json = async (args, url) => JSON.parse((await cli(`${args} --json`, url)).output)
 
 it('adds, lists and lifts bans that a running host obeys', async () => {
@@ -49,21 +48,68 @@ it("revokes a user's logins", async () => {
   await suite.call(lanes[1]).expect(401)
 })
 
-it('reaches a cluster, and a master behind a sentinel', async () => {
-  const [node] = await startCluster()
-  const ban = await json('ban 192.0.2.1 --cluster', node.url)
-  expect(await json('list --cluster', node.url)).toEqual([ban])
+describe('with one Redis package installed', () => {
+  const places = []
+  beforeAll(async () => {
+    const [alone, master] = [await startRedis('requirepass ex@mple'), await startRedis()]
+    places.push(
+      [[], alone.url.replace('//', '//:ex%40mple@')],
+      [['--cluster'], (await startCluster())[0].url],
+      [['--sentinel', 'main'], (await startSentinelOf(master, 600_000)).url],
+    )
+  })
 
-  const master = await startRedis()
-  await cli('ban 192.0.2.2 --sentinel main', (await startSentinelOf(master)).url)
-  expect(await banList({ store: redisStore({ client: await clientOf(master.url) }) }).list()).toMatchObject([
-    { address: '192.0.2.2' },
-  ])
+  it.each([['redis'], ['ioredis'], ['ioredis', 'ioredis5'], ['iovalkey']].map((names) => [names]))(
+    '%j reaches a server, a cluster, and a master behind a sentinel',
+    async (names) => {
+      const run = installCommand(names)
+      for (const [flags, url] of places) {
+        const options = [...flags, '--json', '--prefix', names.join('-')]
+        const ban = JSON.parse((await run(['ban', '192.0.2.1', ...options], url)).output)
+        expect(JSON.parse((await run(['list', ...options], url)).output)).toEqual([ban])
+      }
+    },
+  )
+
+  it('says what to install where there is none', async () => {
+    expect(await installCommand()('list', redis.url)).toEqual({
+      code: 1,
+      output: expect.stringContaining('ioredis or iovalkey: npm install redis'),
+    })
+  })
+})
+
+describe('token', () => {
+  const args = (issuer) => ['token', '42', '--client', 'shop', '--issuer', issuer, '--audience', AUDIENCE]
+
+  it('prints a token that works once, and nothing else', async () => {
+    const suite = await startSuite({ store: redisStore({ client: await clientOf(redis.url) }) })
+    const more = ['--scope', 'orders admin', '--claims', '{"role":"clerk"}']
+    const { code, output } = await cli([...args(suite.issuer), ...more], redis.url, {
+      SPA_GUARD_SECRET: SECRET,
+    })
+    expect([code, output]).toEqual([0, expect.stringMatching(/^[\w.-]+\n$/)])
+    const { body } = await suite.call(output.trim()).expect(200)
+    expect(body.payload).toMatchObject({ sub: '42', client_id: 'shop', scope: 'orders admin', role: 'clerk' })
+    await suite.call(output.trim()).expect(401)
+  })
+
+  it.each([
+    [[], '', 'Set SPA_GUARD_SECRET'],
+    [[`--secret=${SECRET}`], '', "Unknown option '--secret'"],
+    [[], 'a secret for tests', 'must be 32 bytes or more'],
+    [['--claims', 'role'], SECRET, '--claims takes a JSON object'],
+  ])('explains a mistake, and never shows the secret: %#', async (more, SPA_GUARD_SECRET, message) => {
+    const result = await cli([...args('https://auth.example'), ...more], redis.url, { SPA_GUARD_SECRET })
+    expect(result).toEqual({ code: 2, output: expect.stringContaining(message) })
+    expect(result.output).not.toContain('a secret for tests')
+  })
 })
 
 it.each([
   ['--help', 0, 'Usage: express-spa-guard'],
   ['constructor', 2, 'Give one of these commands: list, ban, unban, revoke'],
+  ['token ada', 2, 'token needs --client, --issuer and --audience'],
   ['ban', 2, 'ban takes an address or CIDR'],
   ['ban shop.example', 2, 'must be an IP address or a CIDR'],
   ['ban 192.0.2.1 --for 10', 2, '--for takes a whole number and a unit'],
