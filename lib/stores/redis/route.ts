@@ -139,13 +139,16 @@ export class Route {
   }
 }
 
+/** A Cluster refuses a script while its keys are split between two nodes. ioredis first tries again by itself. */
+export const SLOT_IS_MOVING = /^TRYAGAIN|^Too many Cluster redirections.*(TRYAGAIN|MOVED|ASK)/
+
 /** What the errors that an operator can act on mean. */
 const EXPLANATIONS: [RegExp, string][] = [
   [
     /near '#'|shebang/i,
     'this server rejects the "#!lua" line that gives our scripts their flags, as Dragonfly and Redis 6 do; see the table of hosts in docs/deployment.md',
   ],
-  [/TRYAGAIN/, "the Cluster is moving this app's slot; service resumes when it has moved"],
+  [SLOT_IS_MOVING, "the Cluster is moving this app's slot; service resumes when it has moved"],
 ]
 
 function asStoreError(error: unknown): StoreError {

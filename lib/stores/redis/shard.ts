@@ -3,7 +3,7 @@ import { randomText } from '../../common/crypto'
 import { StoreError } from '../store'
 import type { Link, SendToServer } from './clients/link'
 import type { Connection } from './connection'
-import { Route } from './route'
+import { Route, SLOT_IS_MOVING } from './route'
 import type { Script } from './scripts/script'
 
 /** Declares a key to the script, and returns its index in KEYS. */
@@ -27,8 +27,8 @@ interface Reply {
 const MAX_CALLS_PER_BATCH = 128
 const MIGRATION_RETRY_MS = 50
 
-const isReply = (error: unknown, code: string): boolean =>
-  error instanceof Error && error.message.startsWith(code)
+const says = (error: unknown, pattern: RegExp): boolean =>
+  error instanceof Error && pattern.test(error.message)
 
 /** Runs scripts on the keys of one hash tag, which one Redis shard holds. */
 export class Shard {
@@ -148,9 +148,8 @@ export class Shard {
         return JSON.parse(String(await link.send(this.keyPrefix, command))) as Reply
       } catch (error) {
         const hasTime = performance.now() + MIGRATION_RETRY_MS < deadline
-        if (isCached && isReply(error, 'NOSCRIPT')) isCached = false
-        // A Cluster refuses a script while its keys are split between two nodes.
-        else if (hasTime && isReply(error, 'TRYAGAIN')) await sleep(MIGRATION_RETRY_MS)
+        if (isCached && says(error, /^NOSCRIPT/)) isCached = false
+        else if (hasTime && says(error, SLOT_IS_MOVING)) await sleep(MIGRATION_RETRY_MS)
         else throw error
       }
     }

@@ -140,7 +140,7 @@ function sentinel(client: Sentinel): Particulars {
   let master: NodeRedis | undefined
   client._execute?.(false, (node) => Promise.resolve((master = node))).catch(ignore)
 
-  /** node-redis 5 cannot duplicate a sentinel. Its spare goes to the master, while the client names that one. */
+  /** Goes straight to the master, and is good only while the client names that one. */
   function spareToMaster(): Spare | undefined {
     const address = client.getMasterNode()
     if (!master || !address) return undefined
@@ -165,7 +165,8 @@ function sentinel(client: Sentinel): Particulars {
   return {
     resends: true,
     wasClosed: () => !client.isOpen,
-    newSpare: () => spareOf(client, overrides) ?? spareToMaster(),
+    // A whole sentinel is costly to make, and node-redis 5 cannot duplicate one.
+    newSpare: (turn) => (turn % 3 === 2 ? spareOf(client, overrides) : undefined) ?? spareToMaster(),
   }
 }
 
