@@ -6,6 +6,9 @@ import { installCommand } from '../support/command'
 import { AUDIENCE, SECRET } from '../support/oauth'
 import { startSuite } from '../support/suite'
 
+// Some of these start the command many times.
+jest.setTimeout(120_000)
+
 let redis, command
 beforeAll(async () => {
   redis = await startRedis()

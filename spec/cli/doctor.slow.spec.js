@@ -43,7 +43,8 @@ it.each([
 ])('%j exits with %d: %j', async (config, code, problems) => {
   const redis = await startRedis(config)
   expect(await doctor(redis.url)).toEqual([code, problems])
-  expect(await redis.command('DBSIZE')).toBe('0')
+  // All that it leaves is a receipt, which lasts some seconds.
+  expect(await redis.command('KEYS', '*')).toMatch(/^(\S+:receipt:\S+)?$/)
 })
 
 it('passes a Redis with no more than the ACL that the manual gives', async () => {
