@@ -35,10 +35,10 @@ const text = (x: number, y: number, content: string, attributes = ''): string =>
 const polyline = (kind: string, points: number[][]): string =>
   `<polyline class="${kind}" points="${points.join(' ')}"/>`
 
-/** A round step that divides the axis into six parts at most. */
+/** A round step that divides the axis into five parts at most. */
 function tickStep(largest: number): number {
-  const power = 10 ** Math.floor(Math.log10(largest / 6))
-  return power * ([1, 2, 2.5, 5].find((factor) => largest / (factor * power) <= 6) ?? 10)
+  const power = 10 ** Math.floor(Math.log10(largest / 5))
+  return power * ([1, 2, 2.5, 5].find((factor) => largest / (factor * power) <= 5) ?? 10)
 }
 
 function drawPanel({ title, unit, lines }: Panel, index: number): string[] {
