@@ -44,7 +44,8 @@ it.each([
   const redis = await startRedis(config)
   expect(await doctor(redis.url)).toEqual([code, problems])
   // All that it leaves is a receipt, which lasts some seconds.
-  expect(await redis.command('KEYS', '*')).toMatch(/^(\S+:receipt:\S+)?$/)
+  expect(await redis.command('RANDOMKEY')).toMatch(/^$|:receipt:/)
+  expect(Number(await redis.command('DBSIZE'))).toBeLessThan(2)
 })
 
 it('passes a Redis with no more than the ACL that the manual gives', async () => {

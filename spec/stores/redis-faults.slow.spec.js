@@ -139,6 +139,8 @@ it('P8: every key has a version and expires, unless it holds a permanent ban', a
     'apps',
     'bans',
     'consent',
+    'debt',
+    'ends',
     'f',
     'pending',
     'proof',
