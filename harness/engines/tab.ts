@@ -84,7 +84,7 @@ export class Tab {
   goto = (url: string): Promise<void> => this.navigate(`location.assign(${JSON.stringify(url)})`)
   reload = (): Promise<void> => this.navigate('location.reload()')
   back = (): Promise<void> => this.navigate('history.back()')
-  url = (): Promise<string> => this.run(() => location.href)
+  url = (): Promise<string> => this.waitFor(() => location.href)
   close = (): Promise<void> => this.driver.close()
 
   /** Waits until the element is on show, then clicks it as a person would. */

@@ -106,7 +106,9 @@ inEachEngine((browser) => {
       site.hasStayed = false
       await tab.setOff('history.back()')
       await until(() => site.hasStayed || trips() > before, 40_000)
+      const url = await tab.url()
       expect(trips()).toBe(before)
+      return url
     }
 
     it.each([false, true])('is no trap, and Sign in still works (cross-site: %s)', async (crossOrigin) => {
@@ -116,16 +118,14 @@ inEachEngine((browser) => {
       await until(() => site.pageLoads.includes('/login'), 40_000)
       await tab.shows('Who are you?')
       // The app left unasked, so it gave up its place in the history.
-      await goBack(site, tab)
-      expect(await tab.url()).toBe(`${site.origin}/elsewhere`)
+      expect(await goBack(site, tab)).toBe(`${site.origin}/elsewhere`)
 
       // Here a person asks, so the app keeps its place, and must not leave it again.
       await tab.goto(`${site.origin}/walled?asked`)
       await tab.waitFor(() => sessionStorage.hasWaited)
       await tab.click('#sign-in')
       await tab.shows('Who are you?')
-      await goBack(site, tab)
-      expect(await tab.url()).toBe(`${site.origin}/walled?asked`)
+      expect(await goBack(site, tab)).toBe(`${site.origin}/walled?asked`)
 
       await tab.click('#sign-in')
       await tab.click('#ada')
