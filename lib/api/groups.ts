@@ -1,6 +1,6 @@
 import { setImmediate } from 'node:timers'
 
-const SMALLEST_GROUP = 8
+const SMALLEST_GROUP = 16
 
 const waiting: (() => void)[] = []
 
