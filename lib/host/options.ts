@@ -26,8 +26,7 @@ import {
 import { DAY, HOUR, MINUTE } from '../common/time'
 import { origin, parseUrl } from '../common/urls'
 import { MAX_CLIENT_ID_LIFETIME } from '../stores/store'
-import { isHashedName } from './files/hashed-names'
-import { type PathList, pathList, type PathPattern } from './path-list'
+import { pathList, type PathPattern } from './path-list'
 
 export const LONGEST_BAN = DAY
 
@@ -72,7 +71,7 @@ export interface SpaHostOptions extends FloodOptions, IdOptions {
   connectSrc?: readonly string[]
   /** For each address, on all that holds no id. Default: 6,000 a minute. */
   assetLimit?: Partial<Quota>
-  /** How long browsers may keep a file that holds no id, and is not immutable, without asking again. Default: 0. */
+  /** How long browsers may keep a file that holds no id and is not in `immutableFiles`. Default: a year if its name is hashed, or else 0. */
   assetMaxAgeMs?: number
   /** Files that browsers may keep for a year. Default: those with a bundler's hash in their name. */
   immutableFiles?: readonly PathPattern[]
@@ -117,8 +116,6 @@ const framingOrigin: Check<string> = (value, name) =>
     name,
   )
 
-const immutableFiles: Check<PathList> = (value, name) => optional(pathList)(value, name) ?? isHashedName
-
 const helmet: Check<HelmetOptions> = (value, name) =>
   isRecord(value) ? value : fail(name, "must be an object of helmet's options")
 
@@ -150,8 +147,8 @@ export const checkHostOptions = shape({
   index: withDefault(matching(/^[^./\\][^/\\]*\.html?$/i, 'the name of an HTML file in root'), 'index.html'),
   connectSrc: withDefault(listOf(connectSource), []),
   assetLimit: quota(6000),
-  assetMaxAgeMs: withDefault(integer(0, 365 * DAY), 0),
-  immutableFiles,
+  assetMaxAgeMs: optional(integer(0, 365 * DAY)),
+  immutableFiles: optional(pathList),
   origins: withDefault(listOf(framingOrigin), []),
   publicFiles: withDefault(pathList, []),
   ignorePaths: optional(pathList),

@@ -168,6 +168,6 @@ it('a Vite production build runs under a path and the default CSP, and its bundl
   expect(assets.length).toBeGreaterThanOrEqual(3)
   for (const asset of assets) {
     const { headers } = await fetch(`${issuer}/shop/assets/${asset}`, { method: 'HEAD' })
-    expect(headers.get('Cache-Control')).toBe('public, max-age=31536000, immutable')
+    expect(headers.get('Cache-Control')).toBe('public, max-age=60')
   }
 })

@@ -5,6 +5,7 @@ import { LRUCache } from 'lru-cache'
 import { DAY } from '../../common/time'
 import { varyWith } from '../../http/vary'
 import type { PathList } from '../path-list'
+import { isHashedName } from './hashed-names'
 import { MEBIBYTE, type StaticFile } from './site-files'
 import { preferredTwin, type Variant } from './twins'
 
@@ -17,8 +18,14 @@ const IMMUTABLE = `public, max-age=${(365 * DAY) / 1000}, immutable`
 const JSON_BY_NAME = 'apple-app-site-association'
 
 interface Settings {
-  assetMaxAgeMs: number
-  immutableFiles: PathList
+  assetMaxAgeMs: number | undefined
+  immutableFiles: PathList | undefined
+}
+
+/** A name is judged by its looks only where the application has said nothing about caching. */
+function cacheControlOf(sitePath: string, { immutableFiles, assetMaxAgeMs }: Settings): string {
+  const isImmutable = immutableFiles?.(sitePath) ?? (assetMaxAgeMs === undefined && isHashedName(sitePath))
+  return isImmutable ? IMMUTABLE : `public, max-age=${Math.floor((assetMaxAgeMs ?? 0) / 1000)}`
 }
 
 /** The headers of one version of a file. */
@@ -89,11 +96,9 @@ export class FileSender {
     let description = this.#descriptions.get(variant)
     if (!description) {
       const { size, mtime } = variant.stats
-      const { immutableFiles, assetMaxAgeMs } = this.settings
-      const maxAge = Math.floor(assetMaxAgeMs / 1000)
       description = {
         contentType: contentTypeOf(res, file.original.realPath),
-        cacheControl: immutableFiles(file.sitePath) ? IMMUTABLE : `public, max-age=${maxAge}`,
+        cacheControl: cacheControlOf(file.sitePath, this.settings),
         lastModified: mtime.toUTCString(),
         // As Express makes it, so that a validator holds whichever of us sends the file.
         etag: `W/"${size.toString(16)}-${mtime.getTime().toString(16)}"`,
