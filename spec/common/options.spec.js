@@ -129,6 +129,6 @@ it('checks the arguments of calls too', async () => {
   await expect(bans.ban('shop.example')).rejects.toThrow('ban: address must be an IP address')
   await expect(bans.ban('203.0.113.7', { reason: 'a\u001b[2Jb' })).rejects.toThrow('ban: reason must be')
   await expect(bans.ban('203.0.113.7', { durationMs: -1 })).rejects.toThrow('ban: durationMs must be')
-  await expect(library.revokeLogins({ store, userId: 7 })).rejects.toThrow('revokeLogins: userId must be')
+  await expect(library.revokeLogins({ store, userId: 7.5 })).rejects.toThrow('revokeLogins: userId must be')
   expect(() => library.requiredScopes()).toThrow('needs at least 1')
 })
