@@ -31,7 +31,10 @@ function applyDiffs(step) {
     const side = (other) => hunk.replace(new RegExp(`^\\${other}.*\n`, 'gm'), '').replace(/^./gm, '')
     const text = readFileSync(path.join(cwd, file), 'utf8')
     expect(text).toContain(side('+'))
-    writeFileSync(path.join(cwd, file), text.replace(side('+'), () => side('-')))
+    writeFileSync(
+      path.join(cwd, file),
+      text.replace(side('+'), () => side('-')),
+    )
   }
 }
 
@@ -52,9 +55,17 @@ async function rollingToken() {
   const loggedIn = await request(origin)
     .post('/api/users/login')
     .send({ name: 'example-reader', password: 'example-password' })
-  const resumed = await request(resumeUrl).get('').set('Cookie', [sentToLogin, loggedIn].map(cookiesOf).join('; '))
-  const form = { grant_type: 'authorization_code', client_id: id, code_verifier: client.verifier, redirect_uri }
-  return (await client.post('/token', { ...form, code: answerOf(resumed).code }).expect(200)).body.access_token
+  const resumed = await request(resumeUrl)
+    .get('')
+    .set('Cookie', [sentToLogin, loggedIn].map(cookiesOf).join('; '))
+  const form = {
+    grant_type: 'authorization_code',
+    client_id: id,
+    code_verifier: client.verifier,
+    redirect_uri,
+  }
+  return (await client.post('/token', { ...form, code: answerOf(resumed).code }).expect(200)).body
+    .access_token
 }
 
 async function observe() {
@@ -77,7 +88,8 @@ async function observe() {
   return seen
 }
 
-const expectItsTestsToPass = async () => expect(await run('npm', ['test'], { cwd, env })).toMatch(/pass 6\n.*fail 0/)
+const expectItsTestsToPass = async () =>
+  expect(await run('npm', ['test'], { cwd, env })).toMatch(/pass 6\n.*fail 0/)
 
 it("keeps the app's own tests green at each step, with at most 15 lines written", async () => {
   await expectItsTestsToPass()

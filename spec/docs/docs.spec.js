@@ -60,7 +60,7 @@ it('lists every warning', () => {
   )
 })
 
-it("follows a login and a call through files that exist", () => {
+it('follows a login and a call through files that exist', () => {
   const files = [...read('docs/architecture.md').matchAll(/`(\w+\/[\w/-]+\.ts)`/g)].map(([, file]) => file)
   expect(files.length).toBeGreaterThan(20)
   expect(files.filter((file) => !existsSync(path.join(PROJECT, 'lib', file)))).toEqual([])
