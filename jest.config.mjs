@@ -20,7 +20,7 @@ const shared = {
 export default {
   testTimeout: 60_000,
   // Jest would use one worker on two cores, but most tests spend their time waiting.
-  maxWorkers: 2,
+  maxWorkers: 3,
   projects: [
     { ...shared, displayName: 'quick', testMatch: ['**/*.spec.js'], testPathIgnorePatterns: SLOW },
     {

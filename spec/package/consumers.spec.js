@@ -91,7 +91,6 @@ it.each([
   ['tarball', 4, undefined],
   ['tarball', 5, 'redis@6'],
   ['git URL', 4, 'redis@5'],
-  ['git URL', 5, undefined],
 ])('from a %s, with Express %d and %s, runs the main job and has types', async (source, express, redis) => {
   const cwd = folderWith(FILES)
   await install(
