@@ -121,7 +121,7 @@ const guarded = (parts: Parts, quotas?: ApiGuardOptions['quotas']): Express =>
   behind(parts.app, ourGuard(parts, quotas))
 
 function hosted({ app, root }: Parts, store: Store, limit = ROOMY): Express {
-  return app.use(spaHost({ store, secret: SECRET, clientId: 'shop', root, limit }))
+  return app.use(spaHost({ store, secret: SECRET, clientId: 'shop', root, limit, assetLimit: ROOMY }))
 }
 
 export const STACKS = {
