@@ -26,6 +26,7 @@ export default {
     {
       ...shared,
       displayName: 'slow',
+      globalSetup: '<rootDir>/spec/support/before-slow-tests.js',
       testRegex: [`/spec/(${SLOW_FOLDERS.join('|')})/.*\\.spec\\.js$`, SLOW[1]],
     },
   ],

@@ -1,0 +1,6 @@
+import { releasedPackage } from '../../harness/released'
+
+/** Builds the released version once, since that takes longer than a test may, and several tests need it. */
+export default async function beforeSlowTests() {
+  await releasedPackage()
+}
