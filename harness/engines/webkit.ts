@@ -7,6 +7,14 @@ import type { BrowserDriver, TabDriver } from './tab'
 
 type Command = <Value>(method: string, path: string, body?: object, patienceMs?: number) => Promise<Value>
 
+interface Session {
+  inSession: Command
+  firstTab: string
+}
+
+const LAUNCH_PATIENCE_MS = 35_000
+const MAX_LAUNCHES = 4
+
 /** Runs its arguments until its input closes, then ends them with all that they started. So it also does if we die. */
 const UNTIL_INPUT_CLOSES = '"$@" & read -r _; kill 0'
 
@@ -16,7 +24,7 @@ async function giveUpAfter(ms: number): Promise<never> {
   throw new Error(`WebKit gave no answer in ${ms} ms`)
 }
 
-async function startDriver(): Promise<{ command: Command; stop: () => Promise<void> }> {
+async function startDriver(): Promise<{ command: Command; stop: () => Promise<void>; output: () => string }> {
   const [port, home] = [await freePort(), folderWith()]
   const driver = ['xvfb-run', '--auto-servernum', 'WebKitWebDriver', '--host=127.0.0.1', `--port=${port}`]
   const running = start('sh', ['-c', UNTIL_INPUT_CLOSES, 'sh', ...driver], {
@@ -42,10 +50,39 @@ async function startDriver(): Promise<{ command: Command; stop: () => Promise<vo
     if (!response.ok) throw new Error(`WebKit refused ${method} ${path}: ${JSON.stringify(value)}`)
     return value
   }
-  await until(() => command('GET', '/status'), 60_000).catch((cause: unknown) => {
-    throw new Error(`WebKitWebDriver did not start. Run npm test.\n${running.output()}`, { cause })
+  return { command, stop, output: () => running.output() }
+}
+
+async function openSession(command: Command, proxyPort: number): Promise<Session> {
+  await until(() => command('GET', '/status'), LAUNCH_PATIENCE_MS)
+  const proxy = `127.0.0.1:${proxyPort}`
+  const alwaysMatch = {
+    pageLoadStrategy: 'none',
+    timeouts: { script: 50_000 },
+    proxy: { proxyType: 'manual', httpProxy: proxy, sslProxy: proxy, noProxy: ['127.0.0.1', 'localhost'] },
+  }
+  const { sessionId } = await command<{ sessionId: string }>('POST', '/session', {
+    capabilities: { alwaysMatch },
   })
-  return { command, stop }
+  const inSession: Command = (method, path, body) => command(method, `/session/${sessionId}${path}`, body)
+  return { inSession, firstTab: await inSession<string>('GET', '/window') }
+}
+
+/** On a busy machine a launch now and then never answers, so it is given up and made again. */
+async function launch(proxyPort: number): Promise<Session & { stop: () => Promise<void> }> {
+  for (let tries = 1; ; tries++) {
+    const { command, stop, output } = await startDriver()
+    try {
+      return {
+        ...(await Promise.race([openSession(command, proxyPort), giveUpAfter(LAUNCH_PATIENCE_MS)])),
+        stop,
+      }
+    } catch (cause) {
+      await stop()
+      if (tries === MAX_LAUNCHES)
+        throw new Error(`WebKit did not start. Run npm test.\n${output()}`, { cause })
+    }
+  }
 }
 
 function tabOf(inTab: Command): TabDriver {
@@ -69,20 +106,9 @@ function tabOf(inTab: Command): TabDriver {
 }
 
 export async function driveWebKit(proxyPort: number): Promise<BrowserDriver> {
-  const { command, stop } = await startDriver()
-  const proxy = `127.0.0.1:${proxyPort}`
-  const alwaysMatch = {
-    pageLoadStrategy: 'none',
-    timeouts: { script: 50_000 },
-    proxy: { proxyType: 'manual', httpProxy: proxy, sslProxy: proxy, noProxy: ['127.0.0.1', 'localhost'] },
-  }
-  const { sessionId } = await command<{ sessionId: string }>('POST', '/session', {
-    capabilities: { alwaysMatch },
-  })
-  const inSession: Command = (method, path, body) => command(method, `/session/${sessionId}${path}`, body)
+  const { inSession, firstTab, stop } = await launch(proxyPort)
 
   // A session has one current tab, so commands take turns. The first tab stays blank and keeps it alive.
-  const firstTab = await inSession<string>('GET', '/window')
   let current = firstTab
   let queue: Promise<unknown> = Promise.resolve()
   const inTab =
