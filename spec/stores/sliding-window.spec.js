@@ -4,13 +4,15 @@ import { clientOf, startRedis } from '../../harness/redis'
 import { redisOnOurClock, uniquePrefix } from '../support/stores'
 
 const SEED = 20_261
+const HOUR = 3_600_000
 let now, redis
 
 beforeAll(async () => {
   redis = await clientOf((await startRedis()).url)
 })
 beforeEach(() => {
-  now = Date.now() + 3_600_000
+  // Buckets follow the clock, so a start on the hour makes every run alike.
+  now = (Math.ceil(Date.now() / HOUR) + 1) * HOUR
   jest.spyOn(Date, 'now').mockImplementation(() => now)
 })
 
