@@ -1,10 +1,10 @@
 import { LRUCache } from 'lru-cache'
 import { randomText } from '../../common/crypto'
-import type { Store } from '../store'
+import type { GrantResult, Store, TokenRefused } from '../store'
 import { adviseOnServer } from './advice'
 import { AppList } from './app-list'
 import { banMethods } from './ban-methods'
-import { userKey, withKeys } from './charge-keys'
+import { readDecision, readUsages, userKey, writeCharges } from './charge-format'
 import { openKeyspace, type RedisStoreOptions } from './keyspace'
 import { familyKey, loginMethods } from './login-methods'
 import * as idScripts from './scripts/client-ids'
@@ -12,6 +12,7 @@ import * as familyScripts from './scripts/families'
 import * as quotaScripts from './scripts/quotas'
 import * as recordScripts from './scripts/records'
 import type { DeclareKey, Shard } from './shard'
+import { type SpendCall, writeSpend } from './spend-call'
 
 /** A store that any number of processes share. Needs Redis 7.0 or later. */
 export function redisStore(options: RedisStoreOptions): Store {
@@ -32,22 +33,27 @@ export function redisStore(options: RedisStoreOptions): Store {
 
   return {
     countVisit: (app, charges) =>
-      of(app).run(idScripts.countVisit, (key) => ({
-        wholeSince: key('whole-since'),
-        charges: withKeys(key, charges),
-      })),
+      of(app).run(
+        idScripts.countVisit,
+        (key) => ({ wholeSince: key('whole-since'), charges: writeCharges(key, charges) }),
+        ({ now, usages }: { now: number; usages: string }) => ({ ...readUsages(usages), now }),
+      ),
 
     charge: (app, charges) =>
-      of(app).run(quotaScripts.charge, (key) => ({ charges: withKeys(key, charges) })),
+      of(app).run(quotaScripts.charge, (key) => ({ charges: writeCharges(key, charges) }), readUsages),
 
     spendClientId: (app, { nonce, issuedAt, expiresAt, charges }) =>
-      of(app).run(idScripts.spendClientId, (key) => ({
-        wholeSince: key('whole-since'),
-        spent: key(`spent:${nonce}`),
-        issuedAt,
-        expiresAt,
-        charges: withKeys(key, charges),
-      })),
+      of(app).run(
+        idScripts.spendClientId,
+        (key) => ({
+          wholeSince: key('whole-since'),
+          spent: key(`spent:${nonce}`),
+          issuedAt,
+          expiresAt,
+          charges: writeCharges(key, charges),
+        }),
+        readDecision<{ outcome: 'spent' } | { outcome: 'expired' }>,
+      ),
 
     async putRecord(app, kind, id, value, keepMs) {
       await of(app).run(recordScripts.putRecord, (key) => ({ record: key(`${kind}:${id}`), value, keepMs }))
@@ -78,28 +84,26 @@ export function redisStore(options: RedisStoreOptions): Store {
     },
 
     spendAccessToken: (app, token) =>
-      of(app).run(familyScripts.spendAccessToken, (key) => ({
-        family: key(familyKey(token.familyId)),
-        user: key(userKey(token.user)),
-        ends: key('ends'),
-        generation: token.generation,
-        lane: token.lane,
-        position: token.position,
-        expiresAt: token.expiresAt,
-        attempt: token.attempt,
-        charges: withKeys(key, token.charges),
-      })),
+      of(app).run(
+        familyScripts.spendAccessToken,
+        (key, first: SpendCall | undefined) => writeSpend(key, token, first),
+        readDecision<TokenRefused>,
+      ),
 
     startGeneration: (app, grant) =>
-      of(app).run(familyScripts.startGeneration, (key) => ({
-        ...grant,
-        family: key(familyKey(grant.familyId)),
-        user: key(userKey(grant.user)),
-        ends: key('ends'),
-        proof: grant.proof && key(`proof:${grant.proof.id}`),
-        proofKeepMs: grant.proof?.keepMs,
-        charges: withKeys(key, grant.charges),
-      })),
+      of(app).run(
+        familyScripts.startGeneration,
+        (key) => ({
+          ...grant,
+          family: key(familyKey(grant.familyId)),
+          user: key(userKey(grant.user)),
+          ends: key('ends'),
+          proof: grant.proof && key(`proof:${grant.proof.id}`),
+          proofKeepMs: grant.proof?.keepMs,
+          charges: writeCharges(key, grant.charges),
+        }),
+        (reply: string | GrantResult) => readDecision(reply) as GrantResult,
+      ),
 
     revokeFamily: (app, familyId, cause) =>
       of(app).run(familyScripts.revokeFamily, (key) => ({

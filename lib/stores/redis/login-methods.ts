@@ -1,5 +1,5 @@
-import type { EndsCursor, Store } from '../store'
-import { userKey, withKeys } from './charge-keys'
+import type { EndsCursor, Store, TokenRefused } from '../store'
+import { readDecision, userKey, writeCharges } from './charge-format'
 import * as endScripts from './scripts/login-ends'
 import * as ticketScripts from './scripts/tickets'
 import type { Shard } from './shard'
@@ -16,16 +16,20 @@ export function loginMethods(
 ): Pick<Store, 'spendTicket' | 'loginStates' | 'recentEnds'> {
   return {
     spendTicket: (app, { id, familyId, user, issuedAt, expiresAt, charges }) =>
-      of(app).run(ticketScripts.spendTicket, (key) => ({
-        wholeSince: key('whole-since'),
-        family: key(familyKey(familyId)),
-        user: key(userKey(user)),
-        spent: key(`t:${user}`),
-        id,
-        issuedAt,
-        expiresAt,
-        charges: withKeys(key, charges),
-      })),
+      of(app).run(
+        ticketScripts.spendTicket,
+        (key) => ({
+          wholeSince: key('whole-since'),
+          family: key(familyKey(familyId)),
+          user: key(userKey(user)),
+          spent: key(`t:${user}`),
+          id,
+          issuedAt,
+          expiresAt,
+          charges: writeCharges(key, charges),
+        }),
+        readDecision<TokenRefused>,
+      ),
 
     loginStates: (app, logins) =>
       of(app).run(endScripts.loginStates, (key) => ({

@@ -17,7 +17,7 @@ interface Batch {
   results: Promise<unknown[]>
 }
 
-interface Reply {
+interface BatchReply {
   now: number
   /** Absent if the script found itself past the deadline, and did nothing. */
   results?: unknown[]
@@ -52,12 +52,21 @@ export class Shard {
     this.#route = new Route(connection, keyPrefix, timeoutMs)
   }
 
-  /** Calls made in one turn of the event loop travel as one command. */
-  run<T>(script: Script, describe: (key: DeclareKey) => object): Promise<T> {
+  /**
+   * Calls made in one turn of the event loop travel as one command. `describe` is shown the command's first call,
+   * so that it may leave out what that one says already.
+   */
+  run<Result, Reply = Result, Call extends object = object>(
+    script: Script,
+    describe: (key: DeclareKey, first: Call | undefined) => Call,
+    read?: (reply: Reply) => Result,
+  ): Promise<Result> {
     const batch = this.#open.get(script) ?? this.#startBatch(script)
-    const count = batch.calls.push(describe(batch.declare))
+    const count = batch.calls.push(describe(batch.declare, batch.calls[0] as Call | undefined))
     if (count === MAX_CALLS_PER_BATCH) this.#open.delete(script)
-    return batch.results.then((results) => results[count - 1] as T)
+    return batch.results.then((replies) =>
+      read ? read(replies[count - 1] as Reply) : (replies[count - 1] as Result),
+    )
   }
 
   /** A way to send plain commands to each master, with the usual time limit. */
@@ -141,11 +150,16 @@ export class Shard {
     }
   }
 
-  async #evaluate(link: Link, { sha, source }: Script, args: string[], deadline: number): Promise<Reply> {
+  async #evaluate(
+    link: Link,
+    { sha, source }: Script,
+    args: string[],
+    deadline: number,
+  ): Promise<BatchReply> {
     for (let isCached = true; ;) {
       try {
         const command = isCached ? ['EVALSHA', sha, ...args] : ['EVAL', source, ...args]
-        return JSON.parse(String(await link.send(this.keyPrefix, command))) as Reply
+        return JSON.parse(String(await link.send(this.keyPrefix, command))) as BatchReply
       } catch (error) {
         const hasTime = performance.now() + MIGRATION_RETRY_MS < deadline
         if (isCached && says(error, /^NOSCRIPT/)) isCached = false

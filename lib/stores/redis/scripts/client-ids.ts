@@ -20,9 +20,7 @@ export const countVisit = script({
   body: `${QUOTAS}${WHOLE_SINCE}
 local function decide(call)
   wholeSince(call.wholeSince)
-  local charged = chargeAll(call.charges)
-  charged.now = now
-  return charged
+  return { now = now, usages = chargeAll(call.charges) }
 end`,
 })
 
@@ -33,8 +31,8 @@ local function decide(call)
   local isOnRecord = call.issuedAt >= wholeSince(call.wholeSince) and call.issuedAt <= now + ${CLIENT_ID_CLOCK_SLACK}
   if not isOnRecord or now >= call.expiresAt then return { outcome = 'expired' } end
 
-  local charged = chargeAll(call.charges)
-  if charged.outcome == 'admitted' then redis.call('SET', KEYS[call.spent], 1, 'PXAT', call.expiresAt) end
-  return charged
+  local usages, isAdmitted = chargeAll(call.charges)
+  if isAdmitted then redis.call('SET', KEYS[call.spent], 1, 'PXAT', call.expiresAt) end
+  return usages
 end`,
 })

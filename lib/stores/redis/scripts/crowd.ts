@@ -54,8 +54,8 @@ local function assessInCrowd(window, limit, cost, tallies, pools)
     )
   end
 
-  if wait < 0 then return { used = window.used, exceeded = false, resetMs = timeToFree(window, 0) } end
-  return { used = window.used, exceeded = true, resetMs = wait, crowd = untilRoom < 0 or nil }
+  if wait < 0 then return FITS, timeToFree(window, 0) end
+  return untilRoom < 0 and CROWDED or FULL, wait
 end
 
 local function enterInTallies(cost, tallies, entry, pools)

@@ -20,12 +20,12 @@ local LANE = '>I4I4I4'
 
 local function laneField(generation, lane) return string.format('%d', generation * ${MAX_LANES} + lane) end
 
--- Returns the family and the lane that the call names, or nil and a refusal.
-local function find(call, lane)
-  local key, field = KEYS[call.family], laneField(call.generation, lane)
+-- Returns the family with one of its lanes, or nil and a refusal.
+local function find(familyKey, userKey, laneGeneration, lane)
+  local key, field = KEYS[familyKey], laneField(laneGeneration, lane)
   local generation, oldest, epoch, ended, answer, laneState =
     unpack(redis.call('HMGET', key, 'gen', 'oldest', 'epoch', 'ended', 'answer', field))
-  local cause = causeOfEnd(epoch, ended, KEYS[call.user])
+  local cause = causeOfEnd(epoch, ended, KEYS[userKey])
   if cause then return nil, refused('revoked', cause) end
   return {
     key = key, generation = tonumber(generation), oldest = tonumber(oldest), answer = answer,
@@ -39,21 +39,21 @@ local function isResend(last, distance, presented)
   return last == presented
 end
 
-local function raiseAlarm(family, call)
+local function raiseAlarm(family, ends)
   redis.call('HSET', family.key, 'ended', 'theft')
-  logEnd(KEYS[call.ends], family.key)
+  logEnd(KEYS[ends], family.key)
   return refused('replayed', 'theft')
 end
 
 -- Refuses an access token unless it is the live one of its lane, or ahead of the store.
-local function checkPlace(family, call, position)
-  if call.generation < family.oldest then return refused('stale') end
+local function checkPlace(family, generation, position, attempt, ends)
+  if generation < family.oldest then return refused('stale') end
   local live, high, low = struct.unpack(LANE, family.lane or struct.pack(LANE, 0, 0, 0))
   if position < live then
-    local attempt = string.format('%08x%08x', high, low)
-    return isResend(attempt, live - 1 - position, call.attempt) and refused('retransmitted') or raiseAlarm(family, call)
+    local last = string.format('%08x%08x', high, low)
+    return isResend(last, live - 1 - position, attempt) and refused('retransmitted') or raiseAlarm(family, ends)
   end
-  if call.generation < family.generation then return refused('superseded') end
+  if generation < family.generation then return refused('superseded') end
 end
 
 local function advanceLane(family, position, attempt)
@@ -83,26 +83,31 @@ local function decide(call)
 end`,
 })
 
+/** ../spend-call.ts says how a call is written. */
 export const spendAccessToken = script({
   body: `${QUOTAS}${RULES}
+local firstCharges
+
 local function decide(call)
-  local family, refusal = find(call, call.lane)
-  refusal = refusal or checkPlace(family, call, call.position)
+  local familyKey, user, ends, generation, lane, position, expiresAt, attempt, charges = unpack(call)
+  firstCharges = firstCharges or charges
+  local family, refusal = find(familyKey, user, generation, lane)
+  refusal = refusal or checkPlace(family, generation, position, attempt, ends)
   if refusal then return refusal end
-  if now >= call.expiresAt then return refused('expired') end
+  if now >= expiresAt then return refused('expired') end
 
   -- Only we sign tokens, so one from a generation ahead means that the store lost writes.
-  if call.generation > family.generation then moveTo(family, call.generation, call.generation, '') end
-  advanceLane(family, call.position, call.attempt)
+  if generation > family.generation then moveTo(family, generation, generation, '') end
+  advanceLane(family, position, attempt)
   if family.answer then redis.call('HDEL', family.key, 'answer') end
-  return chargeAll(call.charges)
+  return chargeAll(charges or firstCharges, user)
 end`,
 })
 
 export const startGeneration = script({
   body: `${QUOTAS}${RULES}${KEEP}
 local function decide(call)
-  local family, refusal = find(call, 0)
+  local family, refusal = find(call.family, call.user, call.generation, 0)
   if refusal then return refusal end
   local lastAttempt, endsAt = unpack(redis.call('HMGET', family.key, 'attempt', 'ends'))
   local function started(beganAt)
@@ -118,13 +123,13 @@ local function decide(call)
     return distance == 0 and request == call.request and started(beganAt) or refused('retransmitted')
   end
   if call.proof and redis.call('EXISTS', KEYS[call.proof]) == 1 then return { outcome = 'proof-reused' } end
-  if isSpent then return raiseAlarm(family, call) end
-  refusal = call.kind == 'fragment' and checkPlace(family, call, 0)
+  if isSpent then return raiseAlarm(family, call.ends) end
+  refusal = call.kind == 'fragment' and checkPlace(family, call.generation, 0, call.attempt, call.ends)
   if refusal then return refusal end
   if call.expiresAt and now >= call.expiresAt then return refused('expired') end
 
-  local charged = chargeAll(call.charges)
-  if charged.outcome == 'over-quota' then return charged end
+  local usages, isAdmitted = chargeAll(call.charges)
+  if not isAdmitted then return usages end
 
   if call.proof then redis.call('SET', KEYS[call.proof], 1, 'PX', call.proofKeepMs) end
   if call.kind == 'fragment' then advanceLane(family, 0, call.attempt) end

@@ -2,21 +2,33 @@ import { WINDOW_BUCKETS } from '../../charges'
 import { CROWD } from './crowd'
 import { script } from './script'
 
+/** A charge may name this in place of a key's index. It stands for the `caller` given to `chargeAll`. */
+export const CALLER = 0
+
+/** What a quota says to a charge. A crowded one has room, but not for this caller. */
+export const VERDICT = { fits: 0, full: 1, crowded: 2 }
+
 /**
- * Defines `chargeAll(charges)`, the twin of ../../memory/quotas.ts. ../charge-keys.ts says how a charge is
- * written. All the windows of one user, address or app are fields of one hash.
+ * Defines `chargeAll(charges, caller)`, the twin of ../../memory/quotas.ts. It returns the usages, and whether
+ * the charges were made. ../charge-format.ts says how charges and usages are written.
+ *
+ * All the windows of one user, address or app are fields of one hash.
  * A window is stored as its total, then each bucket's last hit and count, oldest first. All are fixed-width
  * integers, so a hit touches the two ends and never unpacks what lies between.
  */
 export const QUOTAS = `
 local TOTAL, BUCKET, BUCKET_BYTES = '>I4', '>I6I4', 10
 
+local FITS, FULL, CROWDED = ${VERDICT.fits}, ${VERDICT.full}, ${VERDICT.crowded}
+
 -- Each window is read once and written once, however many calls of the batch charge it.
-local windows = {}
+local windows, callerKey = {}, nil
 
 local function windowAt(key, field, windowMs)
-  windows[key] = windows[key] or {}
-  if windows[key][field] then return windows[key][field] end
+  if key == ${CALLER} then key = callerKey end
+  if not windows[field] then windows[field] = {} end
+  local window = windows[field][key]
+  if window then return window end
 
   local stored = redis.call('HGET', KEYS[key], field) or struct.pack(TOTAL, 0)
   local used, oldest = struct.unpack(TOTAL, stored)
@@ -25,8 +37,8 @@ local function windowAt(key, field, windowMs)
     if now <= lastHit + windowMs then break end
     used, oldest = used - count, oldest + BUCKET_BYTES
   end
-  local window = { stored = stored, oldest = oldest, used = used, added = false, windowMs = windowMs }
-  windows[key][field] = window
+  window = { stored = stored, oldest = oldest, used = used, added = false, windowMs = windowMs }
+  windows[field][key] = window
   return window
 end
 
@@ -65,32 +77,38 @@ local function removeHits(window, amount)
 end
 ${CROWD}
 
-local function chargeAll(charges)
-  local usages, fits = {}, true
-  for i, charge in ipairs(charges) do
-    local key, field, limit, windowMs, cost, tallies, _, pools = unpack(charge)
-    local window = windowAt(key, field, windowMs)
-    local excess = window.used + cost - limit
-    if tallies and cost > 0 and window.used >= thresholdOf(limit) then
-      usages[i] = assessInCrowd(window, limit, cost, tallies, pools)
-    else
-      usages[i] = { used = window.used, exceeded = excess > 0, resetMs = timeToFree(window, excess) }
-    end
-    fits = fits and not usages[i].exceeded
+-- Returns the verdict, and the usage's resetMs.
+local function assess(window, limit, cost, tallies, pools)
+  if tallies and cost > 0 and window.used >= thresholdOf(limit) then
+    return assessInCrowd(window, limit, cost, tallies, pools)
   end
-  if not fits then return { outcome = 'over-quota', usages = usages } end
+  local excess = window.used + cost - limit
+  return excess > 0 and FULL or FITS, timeToFree(window, excess)
+end
 
-  for i, charge in ipairs(charges) do
-    local key, field, _, _, cost, tallies, entry, pools, pays = unpack(charge)
-    local window = windows[key][field]
-    addHits(window, cost)
-    usages[i].used = window.used
-    if entry then enterInTallies(cost, tallies, entry, pools) end
-    if pays then
+-- Every call of the batch uses these again. Making and collecting tables costs Redis more than its commands do.
+local charged, verdicts, resets = {}, {}, {}
+
+local function chargeAll(charges, caller)
+  callerKey = caller
+  local fits, usages = true, ''
+  for i = 1, #charges do
+    local key, field, limit, windowMs, cost, tallies, _, pools = unpack(charges[i])
+    charged[i] = windowAt(key, field, windowMs)
+    verdicts[i], resets[i] = assess(charged[i], limit, cost, tallies, pools)
+    fits = fits and verdicts[i] == FITS
+  end
+
+  for i = 1, #charges do
+    local cost, tallies, entry, pools, pays = unpack(charges[i], 5)
+    if fits then addHits(charged[i], cost) end
+    usages = string.format('%s%d %d %d ', usages, verdicts[i], charged[i].used, resets[i])
+    if fits and entry then enterInTallies(cost, tallies, entry, pools) end
+    if fits and pays then
       for _, debt in ipairs(pays) do removeHits(windowAt(unpack(debt)), cost) end
     end
   end
-  return { outcome = 'admitted', usages = usages }
+  return usages, fits
 end
 
 local function save(key, field, window)
@@ -113,8 +131,8 @@ local function saveShrunk(key, field, window)
 end
 
 table.insert(finishers, function()
-  for key, fields in pairs(windows) do
-    for field, window in pairs(fields) do
+  for field, byKey in pairs(windows) do
+    for key, window in pairs(byKey) do
       if window.added then save(key, field, window) elseif window.shrank then saveShrunk(key, field, window) end
     end
   end

@@ -1,0 +1,85 @@
+// How charges are written for scripts/quotas.ts, and how its answer is read.
+import { type Charge, type Charged, type Tally, type Usage, type WindowId, windowName } from '../charges'
+import { CALLER, VERDICT } from './scripts/quotas'
+import type { DeclareKey } from './shard'
+
+export const userKey = (user: string): string => `u:${user}`
+const addressKey = (address: string): string => `address:${address}`
+const appKey = (): string => 'app'
+
+// A key costs Redis far more memory than a window does, so each subject has just one.
+const KEY_NAMES: Record<WindowId['name'], (subject: string) => string> = {
+  page: addressKey,
+  asset: addressKey,
+  request: addressKey,
+  'login-address': addressKey,
+  user: userKey,
+  refresh: userKey,
+  'login-user': userKey,
+  taken: userKey,
+  paid: userKey,
+  login: appKey,
+  client: appKey,
+  light: appKey,
+  heavy: appKey,
+  custom: (subject) => `quota:${subject}`,
+  // A key of its own, so that it goes as soon as the debt is paid.
+  debt: (subject) => `debt:${subject}`,
+}
+
+type KeyOf = (window: WindowId) => number
+
+const writeTally = (keyOf: KeyOf, tally: Tally): unknown[] => [
+  keyOf(tally),
+  windowName(tally),
+  tally.windowMs,
+  tally.little,
+]
+
+/** [key, field, limit, windowMs, cost, tallies, entry, pools, pays], cut short where the rest is absent. */
+function writeCharge(keyOf: KeyOf, charge: Charge): unknown[] {
+  const { limit, windowMs, cost, crowd, pays } = charge
+  const written: unknown[] = [keyOf(charge), windowName(charge), limit, windowMs, cost]
+  if (!crowd && !pays) return written
+
+  // False stands for a missing part, since Lua reads JSON's null as a value that is true.
+  written.push(crowd?.tallies.map((tally) => writeTally(keyOf, tally)) ?? false)
+  const { entry = false, pools } = crowd ?? {}
+  if (!entry && !pools && !pays) return written
+
+  return [
+    ...written,
+    entry,
+    pools ? [writeTally(keyOf, pools.light), writeTally(keyOf, pools.heavy), pools.fullLimit] : false,
+    pays?.map((debt) => [keyOf(debt), windowName(debt), debt.windowMs]) ?? false,
+  ]
+}
+
+/** Given the `caller`, it leaves that user unnamed, so that all users' charges read alike. */
+export function writeCharges(key: DeclareKey, charges: Charge[], caller?: string): unknown[] {
+  const keyOf: KeyOf = ({ name, subject }) => {
+    const keyName = KEY_NAMES[name]
+    return keyName === userKey && subject === caller ? CALLER : key(keyName(subject))
+  }
+  return charges.map((charge) => writeCharge(keyOf, charge))
+}
+
+/** The text has three numbers for each charge, each followed by a space: its verdict, `used` and `resetMs`. */
+export function readUsages(text: string): Charged {
+  let at = 0
+  const nextNumber = (): number => Number(text.slice(at, (at = text.indexOf(' ', at) + 1) - 1))
+
+  const charged: Charged = { outcome: 'admitted', usages: [] }
+  while (at < text.length) {
+    const verdict = nextNumber()
+    const usage: Usage = { exceeded: verdict !== VERDICT.fits, used: nextNumber(), resetMs: nextNumber() }
+    if (verdict === VERDICT.crowded) usage.crowd = true
+    if (usage.exceeded) charged.outcome = 'over-quota'
+    charged.usages.push(usage)
+  }
+  return charged
+}
+
+/** For a script that answers with usages, unless it has something else to say. */
+export const readDecision = <Other extends object>(reply: string | Other): Charged | Other =>
+  typeof reply === 'string' ? readUsages(reply) : reply
