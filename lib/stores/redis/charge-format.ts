@@ -64,17 +64,16 @@ export function writeCharges(key: DeclareKey, charges: Charge[], caller?: string
   return charges.map((charge) => writeCharge(keyOf, charge))
 }
 
-/** The text has three numbers for each charge, each followed by a space: its verdict, `used` and `resetMs`. */
+/** The text has three numbers for each charge: its verdict, `used` and `resetMs`. */
 export function readUsages(text: string): Charged {
-  let at = 0
-  const nextNumber = (): number => Number(text.slice(at, (at = text.indexOf(' ', at) + 1) - 1))
-
+  const numbers = text.split(' ')
   const charged: Charged = { outcome: 'admitted', usages: [] }
-  while (at < text.length) {
-    const verdict = nextNumber()
-    const usage: Usage = { exceeded: verdict !== VERDICT.fits, used: nextNumber(), resetMs: nextNumber() }
+  for (let at = 0; at + 2 < numbers.length; at += 3) {
+    const verdict = Number(numbers[at])
+    const exceeded = verdict !== VERDICT.fits
+    const usage: Usage = { used: Number(numbers[at + 1]), exceeded, resetMs: Number(numbers[at + 2]) }
     if (verdict === VERDICT.crowded) usage.crowd = true
-    if (usage.exceeded) charged.outcome = 'over-quota'
+    if (exceeded) charged.outcome = 'over-quota'
     charged.usages.push(usage)
   }
   return charged

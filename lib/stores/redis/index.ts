@@ -98,10 +98,12 @@ export function redisStore(options: RedisStoreOptions): Store {
           family: key(familyKey(grant.familyId)),
           user: key(userKey(grant.user)),
           ends: key('ends'),
+          firstLane: familyScripts.laneField(grant.generation, 0),
           proof: grant.proof && key(`proof:${grant.proof.id}`),
           proofKeepMs: grant.proof?.keepMs,
           charges: writeCharges(key, grant.charges),
         }),
+        // This script answers with usages only when it is over quota.
         (reply: string | GrantResult) => readDecision(reply) as GrantResult,
       ),
 

@@ -6,8 +6,11 @@ import type { Connection } from './connection'
 import { Route, SLOT_IS_MOVING } from './route'
 import type { Script } from './scripts/script'
 
-/** Declares a key to the script, and returns its index in KEYS. */
-export type DeclareKey = (name: string) => number
+/**
+ * Declares a key to the script, and returns its index in KEYS. A batch names each key once,
+ * unless it is told that looking for an earlier mention is not worth the time.
+ */
+export type DeclareKey = (name: string, mentions?: 'rare') => number
 
 interface Batch {
   script: Script
@@ -54,18 +57,18 @@ export class Shard {
 
   /**
    * Calls made in one turn of the event loop travel as one command. `describe` is shown the command's first call,
-   * so that it may leave out what that one says already.
+   * so that it may leave out what that one says already. `read` makes the result out of the script's reply.
    */
-  run<Result, Reply = Result, Call extends object = object>(
+  run<Result, Call extends object = object>(
     script: Script,
     describe: (key: DeclareKey, first: Call | undefined) => Call,
-    read?: (reply: Reply) => Result,
+    read?: (reply: never) => Result,
   ): Promise<Result> {
     const batch = this.#open.get(script) ?? this.#startBatch(script)
     const count = batch.calls.push(describe(batch.declare, batch.calls[0] as Call | undefined))
     if (count === MAX_CALLS_PER_BATCH) this.#open.delete(script)
     return batch.results.then((replies) =>
-      read ? read(replies[count - 1] as Reply) : (replies[count - 1] as Result),
+      read ? read(replies[count - 1] as never) : (replies[count - 1] as Result),
     )
   }
 
@@ -107,7 +110,8 @@ export class Shard {
   #startBatch(script: Script): Batch {
     const keys: string[] = []
     const indexes = new Map<string, number>()
-    const declare: DeclareKey = (name) => {
+    const declare: DeclareKey = (name, mentions) => {
+      if (mentions === 'rare') return keys.push(this.keyPrefix + name)
       let index = indexes.get(name)
       if (index === undefined) indexes.set(name, (index = keys.push(this.keyPrefix + name)))
       return index

@@ -3,6 +3,7 @@
 import type { AccessTokenSpend } from '../store'
 import { userKey, writeCharges } from './charge-format'
 import { familyKey } from './login-methods'
+import { laneField } from './scripts/families'
 import type { DeclareKey } from './shard'
 
 export type SpendCall = [
@@ -10,7 +11,7 @@ export type SpendCall = [
   user: number,
   ends: number,
   generation: number,
-  lane: number,
+  laneField: string,
   position: number,
   expiresAt: number,
   attempt: string,
@@ -31,11 +32,11 @@ export function writeSpend(
   first: SpendCall | undefined,
 ): SpendCall {
   const call: SpendCall = [
-    key(familyKey(token.familyId)),
-    key(userKey(token.user)),
+    key(familyKey(token.familyId), 'rare'),
+    key(userKey(token.user), 'rare'),
     key('ends'),
     token.generation,
-    token.lane,
+    laneField(token.generation, token.lane),
     token.position,
     token.expiresAt,
     token.attempt,

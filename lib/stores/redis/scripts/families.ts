@@ -4,6 +4,9 @@ import { CAUSE_OF_END, LOG_END } from './login-ends'
 import { QUOTAS } from './quotas'
 import { script } from './script'
 
+/** The name of the field that holds a lane. */
+export const laneField = (generation: number, lane: number): string => `${generation * MAX_LANES + lane}`
+
 const KEEP = `
 local function keep(call, endsAt)
   local expiresAt = math.min(now + call.idleMs, endsAt)
@@ -18,19 +21,12 @@ local function refused(reason, cause) return { outcome = 'refused', reason = rea
 -- and, as two integers, the hex digits of the attempt that spent the one before.
 local LANE = '>I4I4I4'
 
-local function laneField(generation, lane) return string.format('%d', generation * ${MAX_LANES} + lane) end
-
 -- Returns the family with one of its lanes, or nil and a refusal.
-local function find(familyKey, userKey, laneGeneration, lane)
-  local key, field = KEYS[familyKey], laneField(laneGeneration, lane)
-  local generation, oldest, epoch, ended, answer, laneState =
-    unpack(redis.call('HMGET', key, 'gen', 'oldest', 'epoch', 'ended', 'answer', field))
-  local cause = causeOfEnd(epoch, ended, KEYS[userKey])
+local function find(key, userKey, laneField)
+  local generation, epoch, ended, lane = unpack(redis.call('HMGET', key, 'gen', 'epoch', 'ended', laneField))
+  local cause = causeOfEnd(epoch, ended, userKey)
   if cause then return nil, refused('revoked', cause) end
-  return {
-    key = key, generation = tonumber(generation), oldest = tonumber(oldest), answer = answer,
-    laneField = field, lane = laneState,
-  }
+  return { key = key, generation = tonumber(generation), laneField = laneField, lane = lane }
 end
 
 local function isResend(last, distance, presented)
@@ -47,13 +43,14 @@ end
 
 -- Refuses an access token unless it is the live one of its lane, or ahead of the store.
 local function checkPlace(family, generation, position, attempt, ends)
-  if generation < family.oldest then return refused('stale') end
+  local isPast = generation < family.generation
+  if isPast and generation < tonumber(redis.call('HGET', family.key, 'oldest')) then return refused('stale') end
   local live, high, low = struct.unpack(LANE, family.lane or struct.pack(LANE, 0, 0, 0))
   if position < live then
     local last = string.format('%08x%08x', high, low)
     return isResend(last, live - 1 - position, attempt) and refused('retransmitted') or raiseAlarm(family, ends)
   end
-  if generation < family.generation then return refused('superseded') end
+  if isPast then return refused('superseded') end
 end
 
 local function advanceLane(family, position, attempt)
@@ -89,9 +86,9 @@ export const spendAccessToken = script({
 local firstCharges
 
 local function decide(call)
-  local familyKey, user, ends, generation, lane, position, expiresAt, attempt, charges = unpack(call)
+  local familyKey, user, ends, generation, laneField, position, expiresAt, attempt, charges = unpack(call)
   firstCharges = firstCharges or charges
-  local family, refusal = find(familyKey, user, generation, lane)
+  local family, refusal = find(KEYS[familyKey], KEYS[user], laneField)
   refusal = refusal or checkPlace(family, generation, position, attempt, ends)
   if refusal then return refusal end
   if now >= expiresAt then return refused('expired') end
@@ -99,7 +96,8 @@ local function decide(call)
   -- Only we sign tokens, so one from a generation ahead means that the store lost writes.
   if generation > family.generation then moveTo(family, generation, generation, '') end
   advanceLane(family, position, attempt)
-  if family.answer then redis.call('HDEL', family.key, 'answer') end
+  -- A generation's first token to be spent shows that the answer which opened it has arrived.
+  if not family.lane then redis.call('HDEL', family.key, 'answer') end
   return chargeAll(charges or firstCharges, user)
 end`,
 })
@@ -107,9 +105,9 @@ end`,
 export const startGeneration = script({
   body: `${QUOTAS}${RULES}${KEEP}
 local function decide(call)
-  local family, refusal = find(call.family, call.user, call.generation, 0)
+  local family, refusal = find(KEYS[call.family], KEYS[call.user], call.firstLane)
   if refusal then return refusal end
-  local lastAttempt, endsAt = unpack(redis.call('HMGET', family.key, 'attempt', 'ends'))
+  local lastAttempt, endsAt, answer = unpack(redis.call('HMGET', family.key, 'attempt', 'ends', 'answer'))
   local function started(beganAt)
     return { outcome = 'started', beganAt = tonumber(beganAt), endsAt = tonumber(endsAt), now = now }
   end
@@ -119,7 +117,7 @@ local function decide(call)
   -- After catching up, we never saw the attempt that would tell a late copy from a thief.
   if isSpent and lastAttempt == '' then return refused('stale') end
   if isSpent and isResend(lastAttempt, distance, call.attempt) then
-    local beganAt, request = string.match(family.answer or '', '^(%d+) (.*)$')
+    local beganAt, request = string.match(answer or '', '^(%d+) (.*)$')
     return distance == 0 and request == call.request and started(beganAt) or refused('retransmitted')
   end
   if call.proof and redis.call('EXISTS', KEYS[call.proof]) == 1 then return { outcome = 'proof-reused' } end

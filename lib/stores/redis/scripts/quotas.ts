@@ -17,20 +17,20 @@ export const VERDICT = { fits: 0, full: 1, crowded: 2 }
  * integers, so a hit touches the two ends and never unpacks what lies between.
  */
 export const QUOTAS = `
-local TOTAL, BUCKET, BUCKET_BYTES = '>I4', '>I6I4', 10
+local TOTAL, BUCKET, BUCKET_BYTES, WINDOW = '>I4', '>I6I4', 10, '>I4c0I6I4'
 
 local FITS, FULL, CROWDED = ${VERDICT.fits}, ${VERDICT.full}, ${VERDICT.crowded}
 
 -- Each window is read once and written once, however many calls of the batch charge it.
-local windows, callerKey = {}, nil
+local windows, callerIndex = {}, nil
 
-local function windowAt(key, field, windowMs)
-  if key == ${CALLER} then key = callerKey end
+local function windowAt(keyIndex, field, windowMs)
+  local key = KEYS[keyIndex == ${CALLER} and callerIndex or keyIndex]
   if not windows[field] then windows[field] = {} end
   local window = windows[field][key]
   if window then return window end
 
-  local stored = redis.call('HGET', KEYS[key], field) or struct.pack(TOTAL, 0)
+  local stored = redis.call('HGET', key, field) or struct.pack(TOTAL, 0)
   local used, oldest = struct.unpack(TOTAL, stored)
   while oldest <= #stored do
     local lastHit, count = struct.unpack(BUCKET, stored, oldest)
@@ -90,7 +90,7 @@ end
 local charged, verdicts, resets = {}, {}, {}
 
 local function chargeAll(charges, caller)
-  callerKey = caller
+  callerIndex = caller
   local fits, usages = true, ''
   for i = 1, #charges do
     local key, field, limit, windowMs, cost, tallies, _, pools = unpack(charges[i])
@@ -119,15 +119,14 @@ local function save(key, field, window)
       kept, lastHit, count = kept - BUCKET_BYTES, math.max(now, newestHit), count + newestCount
     end
   end
-  local value = struct.pack(TOTAL, window.used) ..
-    string.sub(window.stored, window.oldest, kept) .. struct.pack(BUCKET, lastHit, count)
-  redis.call('HSET', KEYS[key], field, value)
-  keepUntil(KEYS[key], lastHit + window.windowMs + 1)
+  local older = string.sub(window.stored, window.oldest, kept)
+  redis.call('HSET', key, field, struct.pack(WINDOW, window.used, older, lastHit, count))
+  keepUntil(key, lastHit + window.windowMs + 1)
 end
 
 local function saveShrunk(key, field, window)
-  if window.used == 0 then return redis.call('HDEL', KEYS[key], field) end
-  redis.call('HSET', KEYS[key], field, struct.pack(TOTAL, window.used) .. string.sub(window.stored, window.oldest))
+  if window.used == 0 then return redis.call('HDEL', key, field) end
+  redis.call('HSET', key, field, struct.pack(TOTAL, window.used) .. string.sub(window.stored, window.oldest))
 end
 
 table.insert(finishers, function()

@@ -25,6 +25,8 @@ const RECEIPT_MARGIN_MS = 1000
  */
 export function script({ flags, body }: Parts): Script {
   const source = `#!lua${flags ? ` flags=${flags}` : ''}
+-- Lua finds a local much faster than a global.
+local KEYS, redis, math, string, struct, tonumber, unpack = KEYS, redis, math, string, struct, tonumber, unpack
 local clock = redis.call('TIME')
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
 local finishers = {}
