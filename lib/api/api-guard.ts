@@ -1,4 +1,4 @@
-import type { Request, RequestHandler } from 'express'
+import type { NextFunction, Request, RequestHandler, Response } from 'express'
 import { warnOnce } from '../common/warnings'
 import { corsHeaders, isPreflight } from '../http/cors'
 import { makeCheapToExtend } from '../http/dictionary-mode'
@@ -34,8 +34,7 @@ export function apiGuard(options: ApiGuardOptions): RequestHandler {
     if (admission.guard !== guard) warnIfQuotasAreUnused(options)
   }
 
-  // Express 4 ignores the promise, which is safe since it never rejects.
-  return async function apiGuard(req, res, next) {
+  async function guardRequest(req: Request, res: Response, next: NextFunction): Promise<void> {
     try {
       makeCheapToExtend(req, res)
       setCorsHeaders?.(req, res)
@@ -46,5 +45,10 @@ export function apiGuard(options: ApiGuardOptions): RequestHandler {
       return fail(error, req, res, next)
     }
     next()
+  }
+
+  // The promise never rejects, so Express need not watch it.
+  return function apiGuard(req, res, next) {
+    void guardRequest(req, res, next)
   }
 }

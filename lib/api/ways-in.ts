@@ -48,7 +48,8 @@ export function admitter(
 
     let charges: Charge[]
     try {
-      charges = await chargesFor(req, caller, token.user)
+      const charging = chargesFor(req, caller, token.user)
+      charges = Array.isArray(charging) ? charging : await charging
     } catch (error) {
       // The application's error is a response like any other, and owes the caller a successor.
       await spender.spend(res, token, proof, [])
