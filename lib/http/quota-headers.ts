@@ -54,12 +54,6 @@ export function quotaEvent(
   return { type: 'quota_refused', quota, ...(crowd && { crowd }), ...details }
 }
 
-/** A limiter in front of us may have written its own. */
-function addHeader(res: ServerResponse, name: string, value: string): void {
-  if (res.hasHeader(name)) res.appendHeader(name, value)
-  else res.setHeader(name, value)
-}
-
 /** `RateLimit` and `RateLimit-Policy`, as in draft 8 of the IETF's RateLimit header fields. */
 export function setQuotaHeaders(
   res: ServerResponse,
@@ -75,10 +69,12 @@ export function setQuotaHeaders(
     const start = states ? `, "${ownName}"` : `"${ownName}"`
     const remaining = usage.crowd ? 0 : Math.max(0, limit - usage.used)
     // The address that an id was rendered for is not for whoever presents the id to learn.
-    const partition = Buffer.from(name === 'login-address' ? name : subject.slice(0, 12), 'latin1')
+    const partition = btoa(name === 'login-address' ? name : subject.slice(0, 12))
     states += `${start}; r=${remaining}; t=${wholeSeconds(usage.resetMs)}`
-    policies += `${start}; q=${limit}; w=${wholeSeconds(windowMs)}; pk=:${partition.toString('base64')}:`
+    policies += `${start}; q=${limit}; w=${wholeSeconds(windowMs)}; pk=:${partition}:`
   }
-  addHeader(res, 'RateLimit', states)
-  addHeader(res, 'RateLimit-Policy', policies)
+  // A limiter in front of us may have written its own. Otherwise appending would check each value twice.
+  const write = res.hasHeader('ratelimit') || res.hasHeader('ratelimit-policy') ? 'appendHeader' : 'setHeader'
+  res[write]('RateLimit', states)
+  res[write]('RateLimit-Policy', policies)
 }

@@ -1,8 +1,13 @@
 // Keeps an answer that holds a successor, or that a ticket opened, away from caches that others can read.
 import type { Response } from 'express'
 
-// Proxies and CDNs obey each of these ahead of Cache-Control.
-const SHARED_CACHE_HEADER = /-cache-control$|^(?:surrogate-control|edge-control|x-accel-expires)$/i
+// Proxies and CDNs obey each of these ahead of Cache-Control. `name` is in lower case.
+const isForSharedCaches = (name: string): boolean =>
+  name.endsWith('-cache-control') ||
+  name === 'surrogate-control' ||
+  name === 'edge-control' ||
+  name === 'x-accel-expires'
+
 const NO_STORE = /no-store/i
 const NO_TRANSFORM = /no-transform/i
 
@@ -22,7 +27,7 @@ export function keepFromSharedCaches(res: Response): void {
     const directives = cachingOf(res)
     replaceCaching(res, directives, NO_STORE.test(directives) ? 'no-store' : 'private, no-cache')
   }
-  for (const name of res.getHeaderNames()) if (SHARED_CACHE_HEADER.test(name)) res.removeHeader(name)
+  for (const name of res.getHeaderNames()) if (isForSharedCaches(name)) res.removeHeader(name)
 }
 
 /** Middleware that hooked the headers before we did will see them after we do. */
@@ -33,7 +38,7 @@ export function ignoreLaterCaching(res: Response): void {
   for (const method of ['setHeader', 'appendHeader'] as const) {
     const write = res[method].bind(res)
     res[method] = (name: string, value: string) => {
-      if (SHARED_CACHE_HEADER.test(name)) return res
+      if (isForSharedCaches(name.toLowerCase())) return res
       if (!/^cache-control$/i.test(name)) return write(name, value)
       const addsNoTransform = NO_TRANSFORM.test(value) && !NO_TRANSFORM.test(cachingOf(res))
       return addsNoTransform ? setHeader('Cache-Control', `${cachingOf(res)}, no-transform`) : res

@@ -2,14 +2,13 @@ import type { Request, Response } from 'express'
 import { splitTarget } from '../http/request-target'
 import type { Target } from '../http/same-target'
 import { endpointUrl, type TokenType } from '../protocol'
-import { type AccessTokenPayload, type AccessTokens } from '../tokens/access-token'
+import type { AccessTokens, Verified } from '../tokens/access-token'
 import { type CheckProof, type Proof, ProofRefused } from '../tokens/dpop'
 import { invalidToken, noCredentials, unauthorized } from './challenge'
 
-export interface Credentials {
+export interface Credentials extends Verified {
   scheme: TokenType
   token: string
-  payload: AccessTokenPayload
 }
 
 const AUTHORIZATION = /^(?:(bearer)|dpop)(?: +|$)/i
@@ -27,15 +26,16 @@ export function readCredentials(
 
   const sentAs = match[1] ? 'Bearer' : 'DPoP'
   const token = header.slice(match[0].length)
-  const payload = tokens.verify(token)
-  if (!payload) throw unauthorized(res, requireDpop ? 'DPoP' : sentAs, invalidToken('invalid'))
+  const verified = tokens.read(token)
+  if (!verified) throw unauthorized(res, requireDpop ? 'DPoP' : sentAs, invalidToken('invalid'))
 
+  const { payload, json } = verified
   const scheme = payload.cnf ? 'DPoP' : 'Bearer'
   if (sentAs !== scheme || (requireDpop && !payload.cnf)) {
     const description = payload.cnf ? 'This token needs a DPoP proof.' : 'This token is not bound to a key.'
     throw unauthorized(res, 'DPoP', { ...invalidToken('invalid'), description })
   }
-  return { scheme, token, payload }
+  return { scheme, token, payload, json }
 }
 
 function isFromTrustedProxy(req: Request): boolean {

@@ -53,9 +53,10 @@ export function tokenSpender(settings: Settings): TokenSpender {
 
     present(req, res, rolling) {
       rolling.attempt = readAttempt(req.headers)
-      const { scheme, token, payload } = spender.credentialsOf(req, res)
+      const credentials = spender.credentialsOf(req, res)
+      const { scheme, token, payload, json } = credentials
       const user = fingerprint(payload.sub)
-      return { scheme, token, payload, user, successor: tokens.successorOf(payload), rolling }
+      return { scheme, token, payload, json, user, successor: tokens.successorOf(credentials), rolling }
     },
 
     prove: (req, res, token, target) => proveKey(req, res, token, checkProof, target),

@@ -28,26 +28,36 @@ export interface AccessTokenPayload {
   [claim: string]: unknown
 }
 
+/** What a genuine token says. */
+export interface Verified {
+  payload: AccessTokenPayload
+  /** The payload's JSON, as it was signed. */
+  json: string
+}
+
 export interface AccessTokens {
   /** Signs the token at one place in the payload's generation. */
   sign(payload: AccessTokenPayload, lane: number, position: number): string
-  /** The next token of the payload's lane. It is what `sign()` would give, made faster. */
-  successorOf(payload: AccessTokenPayload): string
+  /** The next token of the lane. It is what `sign()` would give, made faster. */
+  successorOf(token: Verified): string
   /** Nothing unless it is ours. Expiry is left to the store, since a replay counts even when expired. */
+  read(token: string): Verified | undefined
+  /** Like `read()`, for those who need only the payload. */
   verify(token: string): AccessTokenPayload | undefined
 }
 
 const HEADER = { alg: 'HS256', typ: 'at+jwt' }
-const BASE64URL = /^[\w-]+$/
+const NOT_BASE64URL = /[^\w-]/
 
 const encode = (json: string): string => Buffer.from(json).toString('base64url')
+const decode = (part: string): string => Buffer.from(part, 'base64url').toString()
 
 /** How every access token of ours begins. */
 export const TOKEN_PREFIX = `${encode(JSON.stringify(HEADER))}.`
 
-function decode(part: string): unknown {
+function parse(json: string): unknown {
   try {
-    return BASE64URL.test(part) ? JSON.parse(Buffer.from(part, 'base64url').toString()) : undefined
+    return JSON.parse(json)
   } catch {
     return undefined
   }
@@ -73,6 +83,17 @@ function isPayload(payload: unknown): payload is AccessTokenPayload {
 const claimsAt = (payload: AccessTokenPayload, lane: number, pos: number): string =>
   JSON.stringify({ ...payload, jti: `${payload.fam}.${payload.gen}.${lane}.${pos}`, lane, pos })
 
+const endingAt = ({ fam, gen, lane }: AccessTokenPayload, pos: number): string =>
+  `,"jti":"${fam}.${gen}.${lane}.${pos}","fam":"${fam}","gen":${gen},"lane":${lane},"pos":${pos}}`
+
+/** A Bearer token's place comes last in its JSON, so only the ending needs to be written again. */
+function nextClaims({ payload, json }: Verified): string {
+  const ending = endingAt(payload, payload.pos)
+  return json.slice(-ending.length) === ending
+    ? json.slice(0, -ending.length) + endingAt(payload, payload.pos + 1)
+    : claimsAt(payload, payload.lane, payload.pos + 1)
+}
+
 /**
  * jsonwebtoken signs the tokens that open a generation. Verifying a token and signing its successor are part of
  * every API request, so they are done here, for our one header only. A property test holds both to jsonwebtoken.
@@ -89,24 +110,30 @@ export function accessTokens(options: { secret: Secrets; issuer: string; audienc
     return iss === issuer && (aud === audience || (Array.isArray(aud) && aud.includes(audience))) && hasBegun
   }
 
+  function read(token: string): Verified | undefined {
+    // The prefix settles `typ` and `alg`, and nothing is parsed until the signature has passed.
+    if (token.length > MAX_TOKEN_LENGTH || !token.startsWith(TOKEN_PREFIX)) return undefined
+    const dot = token.lastIndexOf('.')
+    const content = token.slice(0, dot)
+    const signature = token.slice(dot + 1)
+    if (!signers.some((each) => isSignedBy(each, content, signature))) return undefined
+    const encoded = content.slice(TOKEN_PREFIX.length)
+    if (NOT_BASE64URL.test(encoded)) return undefined
+    const json = decode(encoded)
+    const payload = parse(json)
+    return isPayload(payload) && isForHereAndNow(payload) ? { payload, json } : undefined
+  }
+
   return {
     // Given text, jsonwebtoken adds nothing to it, and no name of the application's claims can upset it.
     sign: (payload, lane, pos) => jwt.sign(claimsAt(payload, lane, pos), keys[0], { header: HEADER }),
 
-    successorOf(payload) {
-      const content = TOKEN_PREFIX + encode(claimsAt(payload, payload.lane, payload.pos + 1))
+    successorOf(token) {
+      const content = TOKEN_PREFIX + encode(nextClaims(token))
       return `${content}.${signer(content)}`
     },
 
-    verify(token) {
-      // The prefix settles `typ` and `alg`, and nothing is parsed until the signature has passed.
-      if (token.length > MAX_TOKEN_LENGTH || !token.startsWith(TOKEN_PREFIX)) return undefined
-      const dot = token.lastIndexOf('.')
-      const content = token.slice(0, dot)
-      const signature = token.slice(dot + 1)
-      if (!signers.some((each) => isSignedBy(each, content, signature))) return undefined
-      const payload = decode(content.slice(TOKEN_PREFIX.length))
-      return isPayload(payload) && isForHereAndNow(payload) ? payload : undefined
-    },
+    read,
+    verify: (token) => read(token)?.payload,
   }
 }

@@ -11,15 +11,18 @@ export interface Attempt {
   followsRedirects: boolean
 }
 
-const ATTEMPT = new RegExp(`^([\\w.~+/=-]{1,128})(${FOLLOW_PARAMETER})?$`)
-const HEADER_NAME = ATTEMPT_HEADER.toLowerCase()
+const ATTEMPT = new RegExp(`^[\\w.~+/=-]{1,128}(?:${FOLLOW_PARAMETER})?$`)
+// Spelled out, since Node 26 never finishes optimizing a function that looks up a computed name.
+const HEADER_NAME: Lowercase<typeof ATTEMPT_HEADER> = 'rolling-attempt'
 
 export function readAttempt(headers: Record<string, unknown>): Attempt | undefined {
   const header = headers[HEADER_NAME]
   if (typeof header !== 'string' || header === '') return undefined
-  const [, id, follow] = ATTEMPT.exec(header) ?? []
-  if (!id) throw badRequest('invalid_request', `${ATTEMPT_HEADER} must be 1 to 128 base64 characters.`)
-  return { id, header, followsRedirects: follow !== undefined }
+  if (!ATTEMPT.test(header))
+    throw badRequest('invalid_request', `${ATTEMPT_HEADER} must be 1 to 128 base64 characters.`)
+  const idEnd = header.indexOf(';')
+  const followsRedirects = idEnd >= 0
+  return { id: followsRedirects ? header.slice(0, idEnd) : header, header, followsRedirects }
 }
 
 const processSalt = randomText(16)

@@ -119,11 +119,34 @@ describe('the verifier agrees with jsonwebtoken', () => {
   })
 })
 
-it('a successor is the token that jsonwebtoken signs for the next place', () => {
-  const isSame = (payload) => {
-    expect(tokens.successorOf(payload)).toBe(tokens.sign(payload, payload.lane, payload.pos + 1))
+describe('a successor is the token that jsonwebtoken signs for the next place', () => {
+  const successorsAgree = (arbitraryPayload) => {
+    const isSame = (payload) => {
+      const token = tokens.sign(payload, payload.lane, payload.pos)
+      expect(tokens.successorOf(tokens.read(token))).toBe(tokens.sign(payload, payload.lane, payload.pos + 1))
+    }
+    fc.assert(fc.property(arbitraryPayload, isSame), RUNS)
   }
-  fc.assert(fc.property(payloads, isSame), RUNS)
+  const placeOf = ({ fam, gen, lane, pos }) => ({ jti: `${fam}.${gen}.${lane}.${pos}`, fam, gen, lane, pos })
+  const withoutPlace = (payload) =>
+    Object.fromEntries(Object.entries(payload).filter(([name]) => !(name in placeOf(payload))))
+
+  it('with its claims in any order', () => successorsAgree(payloads))
+
+  it('with its place last, as in a Bearer token', () =>
+    successorsAgree(
+      fc
+        .tuple(payloads, fc.oneof(fc.constant('f'), anyText), fc.constantFrom(0, 9, 99, 12_345))
+        .map(([payload, fam, pos]) => ({ ...withoutPlace(payload), ...placeOf({ ...payload, fam, pos }) })),
+    ))
+
+  it('with a last claim that mimics its place', () =>
+    successorsAgree(
+      fc.tuple(payloads, fc.boolean()).map(([payload, isText]) => {
+        const mimic = { first: 1, ...placeOf(payload) }
+        return { ...payload, jti: '', last: isText ? JSON.stringify(mimic) : mimic }
+      }),
+    ))
 })
 
 it("hs256 is node:crypto's HMAC, for texts and bytes of any length in any order", () => {
