@@ -9,7 +9,7 @@ import { readChoices } from './support/choices'
 import type { Caller } from './support/load'
 import { ASSET_PATH, CONNECTIONS } from './support/names'
 import { median, printTable, runBenchmark, whole, withSpread } from './support/report'
-import { type Contender, race, ratios, type Result } from './support/rounds'
+import { type Contender, race, ratios, type Result, type Round } from './support/rounds'
 import { startStack } from './support/servers'
 import type { StackName } from './support/stacks'
 
@@ -93,7 +93,7 @@ const RACES: Record<string, Entry[]> = {
 
 const choices = readChoices()
 
-async function runRace(title: string, entries: Entry[], node: string): Promise<void> {
+async function raceOnce(entries: Entry[], node: string): Promise<Result[]> {
   const redis = await startRedis()
   const signIn = await startLogins(redisStore({ client: await clientOf(redis.url), timeoutMs: 10_000 }))
   const chosen = entries.filter(([name], index) => index === 0 || choices.peers.test(name))
@@ -105,27 +105,41 @@ async function runRace(title: string, entries: Entry[], node: string): Promise<v
     )
     contenders.push({ ...server, name, status, redis, callers: await Promise.all(callers) })
   }
+  return race(contenders, choices)
+}
 
-  const results = await race(contenders, choices)
-  const [ours] = results as [Result]
-  printTable(
-    `${title}, on Node ${(await run(node, ['--version'])).trim()}`,
-    results.map((result) => ({
-      Stack: result.name,
-      'Requests/s': whole(median(result.rounds.map(({ perSecond }) => perSecond))),
-      'Ours ÷ this': result === ours ? '' : withSpread(ratios(ours, result)),
-      'p99 ms': median(result.rounds.map(({ p99Ms }) => p99Ms)).toFixed(1),
-      'CPU µs/request': result.cpuMicroseconds.toFixed(1),
-      'Redis µs/request': result.redisMicroseconds.toFixed(1),
-      'Commands/request': result.commandsPerRequest.toFixed(3),
-    })),
-  )
+/** Two processes that run the same code can differ by a tenth for as long as they live, so one is too few. */
+async function raceAfresh(entries: Entry[], node: string): Promise<Result[]> {
+  const roundsByName = new Map<string, Round[]>()
+  for (let start = 0; start < choices.starts; start++) {
+    for (const { name, rounds } of await raceOnce(entries, node))
+      roundsByName.set(name, [...(roundsByName.get(name) ?? []), ...rounds])
+    await cleanUp()
+  }
+  return [...roundsByName].map(([name, rounds]) => ({ name, rounds }))
+}
+
+function rowOf(result: Result, ours: Result): Record<string, string> {
+  const typical = (figure: keyof Round): number => median(result.rounds.map((round) => round[figure]))
+  return {
+    Stack: result.name,
+    'Requests/s': whole(typical('perSecond')),
+    'Ours ÷ this': result === ours ? '' : withSpread(ratios(ours, result)),
+    'p99 ms': typical('p99Ms').toFixed(1),
+    'CPU µs/request': typical('cpuMicroseconds').toFixed(1),
+    'Redis µs/request': typical('redisMicroseconds').toFixed(1),
+    'Commands/request': typical('commands').toFixed(3),
+  }
 }
 
 async function runOnEachNode(title: string, entries: Entry[]): Promise<void> {
   for (const version of choices.nodes) {
-    await runRace(title, entries, await nodeBinary(version))
-    await cleanUp()
+    const node = await nodeBinary(version)
+    const results = await raceAfresh(entries, node)
+    printTable(
+      `${title}, on Node ${(await run(node, ['--version'])).trim()}`,
+      results.map((result) => rowOf(result, results[0] as Result)),
+    )
   }
 }
 

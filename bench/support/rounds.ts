@@ -1,6 +1,5 @@
 import type { RedisServer } from '../../harness/redis'
 import { type Load, measure, type Measurement } from './load'
-import { median } from './report'
 import { redisFigure } from './servers'
 
 export interface Contender extends Pick<Load, 'origin' | 'callers' | 'status'> {
@@ -10,14 +9,20 @@ export interface Contender extends Pick<Load, 'origin' | 'callers' | 'status'> {
   cpuMicroseconds?: () => Promise<number>
 }
 
-export interface Result {
-  name: string
-  rounds: Measurement[]
+/** For each request. */
+interface Costs {
   /** Scripts sent. Every stack here reaches Redis through scripts alone. */
-  commandsPerRequest: number
-  /** CPU time for each request, in the server and in Redis. A busy machine disturbs it less than it does rates. */
+  commands: number
+  /** CPU time in the server and in Redis. */
   cpuMicroseconds: number
   redisMicroseconds: number
+}
+
+export type Round = Measurement & Costs
+
+export interface Result {
+  name: string
+  rounds: Round[]
 }
 
 export interface Pace {
@@ -27,15 +32,12 @@ export interface Pace {
 }
 
 export const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 15)
-export const DEFAULT_PACE: Pace = { rounds: ROUNDS, roundMs: 1000, warmUpMs: 3000 }
-
-type Costs = Record<'commands' | 'cpu' | 'redisCpu', number>
-type Round = Measurement & Costs
+export const DEFAULT_PACE: Pace = { rounds: ROUNDS, roundMs: 500, warmUpMs: 5000 }
 
 const costsSoFar = async ({ redis, cpuMicroseconds }: Contender): Promise<Costs> => ({
   commands: await redisFigure(redis, /cmdstat_eval(?:sha)?:calls=(\d+)/),
-  redisCpu: 1e6 * (await redisFigure(redis, /used_cpu_(?:sys|user):([\d.]+)/)),
-  cpu: (await cpuMicroseconds?.()) ?? NaN,
+  redisMicroseconds: 1e6 * (await redisFigure(redis, /used_cpu_(?:sys|user):([\d.]+)/)),
+  cpuMicroseconds: (await cpuMicroseconds?.()) ?? NaN,
 })
 
 async function runRound(contender: Contender, durationMs: number): Promise<Round> {
@@ -43,7 +45,12 @@ async function runRound(contender: Contender, durationMs: number): Promise<Round
   const measured = await measure({ ...contender, durationMs })
   const after = await costsSoFar(contender)
   const each = (cost: keyof Costs): number => (after[cost] - before[cost]) / measured.requests
-  return { ...measured, commands: each('commands'), cpu: each('cpu'), redisCpu: each('redisCpu') }
+  return {
+    ...measured,
+    commands: each('commands'),
+    cpuMicroseconds: each('cpuMicroseconds'),
+    redisMicroseconds: each('redisMicroseconds'),
+  }
 }
 
 /** Short rounds in alternating order, so that a noisy moment falls on all contenders alike. */
@@ -56,13 +63,7 @@ export async function race(contenders: Contender[], pace = DEFAULT_PACE): Promis
       rounds.push(await runRound(contender, pace.roundMs))
     }
   }
-  return entries.map(({ contender, rounds }) => ({
-    name: contender.name,
-    rounds,
-    commandsPerRequest: median(rounds.map(({ commands }) => commands)),
-    cpuMicroseconds: median(rounds.map(({ cpu }) => cpu)),
-    redisMicroseconds: median(rounds.map(({ redisCpu }) => redisCpu)),
-  }))
+  return entries.map(({ contender, rounds }) => ({ name: contender.name, rounds }))
 }
 
 /** Round by round. */
