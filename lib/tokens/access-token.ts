@@ -49,8 +49,11 @@ export interface AccessTokens {
 const HEADER = { alg: 'HS256', typ: 'at+jwt' }
 const NOT_BASE64URL = /[^\w-]/
 
-const encode = (json: string): string => Buffer.from(json).toString('base64url')
-const decode = (part: string): string => Buffer.from(part, 'base64url').toString()
+// Used over and over, since making a buffer costs as much as filling it. A successor may outgrow its token.
+const scratch = Buffer.alloc(3 * MAX_TOKEN_LENGTH)
+
+const encode = (json: string): string => scratch.toString('base64url', 0, scratch.write(json))
+const decode = (part: string): string => scratch.toString('utf8', 0, scratch.write(part, 'base64url'))
 
 /** How every access token of ours begins. */
 export const TOKEN_PREFIX = `${encode(JSON.stringify(HEADER))}.`

@@ -16,7 +16,7 @@ async function turnsOfRelease(callers, turnMs = 0) {
 }
 
 it('lets a full group go in the first turn, and the next once the first has reached Redis', async () => {
-  expect(await turnsOfRelease(32)).toEqual([...Array(16).fill(1), ...Array(16).fill(5)])
+  expect(await turnsOfRelease(32)).toEqual([...Array(12).fill(1), ...Array(20).fill(5)])
 })
 
 it('holds a lone caller for three more turns at most', async () => {
@@ -24,11 +24,11 @@ it('holds a lone caller for three more turns at most', async () => {
 })
 
 it('waits for no second turn where turns are slow', async () => {
-  expect(await turnsOfRelease(17, 50)).toEqual([...Array(16).fill(1), 2])
+  expect(await turnsOfRelease(13, 50)).toEqual([...Array(12).fill(1), 2])
 })
 
 it('drains a long queue in few groups', async () => {
   const turns = await turnsOfRelease(10_000)
   expect(turns).toHaveLength(10_000)
-  expect(new Set(turns).size).toBeLessThan(30)
+  expect(new Set(turns).size).toBe(10)
 })

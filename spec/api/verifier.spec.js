@@ -140,6 +140,14 @@ describe('a successor is the token that jsonwebtoken signs for the next place', 
         .map(([payload, fam, pos]) => ({ ...withoutPlace(payload), ...placeOf({ ...payload, fam, pos }) })),
     ))
 
+  it('near the greatest size that a token may have', () => {
+    const large = payloads.map(({ sub, gen, lane, exp }) => ({
+      ...{ iss: issuer, aud: audience, sub, client_id: 'shop', scope: '€'.repeat(1900), exp },
+      ...placeOf({ fam: 'f', gen, lane, pos: 9 }),
+    }))
+    successorsAgree(large)
+  })
+
   it('with a last claim that mimics its place', () =>
     successorsAgree(
       fc.tuple(payloads, fc.boolean()).map(([payload, isText]) => {
