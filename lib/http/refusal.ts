@@ -126,10 +126,15 @@ export function refuser(render: RenderRefusal | undefined): Refuse {
 /** Answers refusals and store faults. Any other error is the application's to handle. */
 export function failureHandler(refuse: Refuse, report: Report) {
   return (error: unknown, req: Request, res: Response, next: NextFunction): void => {
-    if (error instanceof Refused) return refuse(req, res, error.refusal)
-    if (error instanceof StoreError) {
-      report({ type: 'store_fault', message: error.message })
-      return refuse(req, res, STORE_UNAVAILABLE)
+    try {
+      if (error instanceof Refused) return refuse(req, res, error.refusal)
+      if (error instanceof StoreError) {
+        report({ type: 'store_fault', message: error.message })
+        return refuse(req, res, STORE_UNAVAILABLE)
+      }
+    } catch (thrown) {
+      // Other middleware's hook on the headers may throw. Nothing above us would catch that, and Node would exit.
+      error = thrown
     }
     // Express reads a falsy value or 'route' as leave to go on, which would skip the guard.
     next(typeof error === 'object' && error !== null ? error : new Error('A hook threw a non-error value'))

@@ -71,6 +71,13 @@ describe.each([
     expect((await roll({ path: '/it' })).headers['cache-control']).toBe('private, no-cache')
   })
 
+  it("gives Express the error when earlier middleware's hook throws on a refusal", async () => {
+    const failingHook = (req, res, next) => (onHeaders(res, () => JSON.parse('{')), next())
+    const { call, errors } = await start({ before: ({ api }) => api.use(failingHook) })
+    expect((await call('not a token')).status).toBe(401)
+    expect(errors).toEqual([expect.stringContaining('JSON')])
+  })
+
   it("drops the headers that CDNs obey first, even from earlier middleware's hooks", async () => {
     const forCdns = { 'CDN-Cache-Control': PUBLIC, 'Surrogate-Control': 'max-age=9', 'X-Accel-Expires': '9' }
     const { roll } = await withHandler((req, res) => res.set(forCdns).send('x'.repeat(5000)), {
