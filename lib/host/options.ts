@@ -65,7 +65,7 @@ export type ClientIdIssuerOptions = IdOptions & Pick<FloodOptions, 'store' | 'on
 export interface SpaHostOptions extends FloodOptions, IdOptions {
   /** The folder of the built app. */
   root: string
-  /** The page that deep links get. Default: `index.html`. */
+  /** The page that deep links get. Default: `200.html` if the build has one, or else `index.html`. */
   index?: string
   /** URLs whose origins the page may fetch from, besides its own: the issuer and the APIs. Also `blob:` and `data:`. */
   connectSrc?: readonly string[]
@@ -144,7 +144,7 @@ export const checkHostOptions = shape({
   ...floodOptions,
   ...idOptions,
   root: text(4096),
-  index: withDefault(matching(/^[^./\\][^/\\]*\.html?$/i, 'the name of an HTML file in root'), 'index.html'),
+  index: optional(matching(/^[^./\\][^/\\]*\.html?$/i, 'the name of an HTML file in root')),
   connectSrc: withDefault(listOf(connectSource), []),
   assetLimit: quota(6000),
   assetMaxAgeMs: optional(integer(0, 365 * DAY)),

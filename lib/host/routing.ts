@@ -25,6 +25,22 @@ const ASSET =
 const NONE: Target = { kind: 'none' }
 const NOT_FOR_A_PAGE: Target = { kind: 'none', vary: 'Accept, Sec-Fetch-Dest' }
 
+export interface DefaultPages {
+  /** The file that answers for its folder. */
+  index: string
+  /** The paths of the pages that a deep link may get. The first that exists is sent. */
+  forDeepLinks: string[]
+}
+
+/**
+ * A build that prerenders its home page cannot start any other route from it. By a custom of static hosts, such a
+ * build has an empty shell in `200.html`. In a root that holds uploads, anyone could have put that file there.
+ */
+export function defaultPages(index: string | undefined, isRootTrusted: boolean): DefaultPages {
+  if (index !== undefined) return { index, forDeepLinks: [`/${index}`] }
+  return { index: 'index.html', forDeepLinks: [...(isRootTrusted ? ['/200.html'] : []), '/index.html'] }
+}
+
 /** The decoded path below the host's mount point; nothing if it is malformed. */
 export function sitePathOf(req: Request): string | undefined {
   try {
@@ -71,7 +87,7 @@ export async function route(
   req: Request,
   sitePath: string,
   files: SiteFiles,
-  index: string,
+  { index, forDeepLinks }: DefaultPages,
 ): Promise<Target> {
   if (isHiddenPath(sitePath)) return NONE
 
@@ -91,5 +107,9 @@ export async function route(
   // Programs probe this folder, and would take the page for the file that they seek.
   if (sitePath.startsWith('/.well-known/')) return NONE
   if (!(await isDeepLink(req, sitePath, files))) return NOT_FOR_A_PAGE
-  return servable(await files.find(`/${index}`)) ?? NONE
+  for (const candidate of forDeepLinks) {
+    const shell = servable(await files.find(candidate))
+    if (shell) return shell
+  }
+  return NONE
 }

@@ -10,7 +10,7 @@ import { SecurityHeaders } from './headers/security-headers'
 import { idMinter } from './id-issuer'
 import { checkHostOptions, type SpaHostOptions } from './options'
 import { type Asker, OtherSites } from './other-sites'
-import { route, sitePathOf, type Target } from './routing'
+import { defaultPages, route, sitePathOf, type Target } from './routing'
 import type { Template } from './template'
 
 const MALFORMED: Target = { kind: 'malformed' }
@@ -41,7 +41,8 @@ function withWayBack(refuse: Refuse): Refuse {
  */
 export function spaHost(options: SpaHostOptions): RequestHandler {
   const settings = checkHostOptions(options, 'spaHost')
-  const files = new SiteFiles(settings)
+  const pages = defaultPages(settings.index, settings.trustInlineScripts)
+  const files = new SiteFiles({ ...settings, index: pages.index })
   const sender = new FileSender(settings)
   const security = new SecurityHeaders(settings)
   const otherSites = new OtherSites(settings, security.limitsFramesToOrigins)
@@ -66,7 +67,7 @@ export function spaHost(options: SpaHostOptions): RequestHandler {
   const serve = floods.behindGate(async (req, res, next, caller) => {
     if (req.method !== 'GET' && req.method !== 'HEAD') return next()
     const sitePath = sitePathOf(req)
-    const target = sitePath === undefined ? MALFORMED : await route(req, sitePath, files, settings.index)
+    const target = sitePath === undefined ? MALFORMED : await route(req, sitePath, files, pages)
     if (res.headersSent) return
     if (target.kind === 'none' && target.vary) res.setHeader('Vary', varyWith(res, target.vary))
 

@@ -11,6 +11,8 @@ describe.each([
   ['angular', '/about'],
   ['sveltekit', '/about'],
   ['next', '/about/'],
+  // This page is not prerendered, and the home page is.
+  ['nuxt', '/about/team'],
 ])('the default build of %s', (name, deepLink) => {
   let root
   beforeAll(async () => {

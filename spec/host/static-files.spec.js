@@ -54,6 +54,22 @@ describe('a page named after its path', () => {
   })
 })
 
+describe("a build's 200.html", () => {
+  const FILES = { 'index.html': 'Home', '200.html': 'Shell', 'about/index.html': 'About' }
+
+  it('answers the deep links that have no page of their own, with an id', async () => {
+    const site = await start(FILES)
+    await site.get('/').expect(200, /Home$/)
+    await site.get('/about/').expect(200, /About$/)
+    await site.get('/missing.js').expect(404)
+    expect(idIn((await site.get('/orders/7').expect(200, /Shell$/)).text)).toEqual(expect.any(String))
+  })
+
+  it.each([{ index: 'index.html' }, { trustInlineScripts: false }])('does not with %j', async (options) => {
+    await (await start(FILES, options)).get('/orders/7').expect(200, /Home$/)
+  })
+})
+
 describe.each([
   ['Express 4', express4],
   ['Express 5', express5],

@@ -8,7 +8,13 @@ import { nodeBinary } from '../../../harness/node-versions'
 import { run } from '../../../harness/processes'
 
 const FIXTURES = path.join(__dirname, '../fixtures')
-const OUTPUTS = { angular: 'dist/app/browser', sveltekit: 'build', next: 'out', 'vite-pwa': 'dist' }
+const OUTPUTS = {
+  angular: 'dist/app/browser',
+  sveltekit: 'build',
+  next: 'out',
+  nuxt: '.output/public',
+  'vite-pwa': 'dist',
+}
 
 /** Long enough for an install from nothing on a busy machine. */
 export const BUILD_TIMEOUT_MS = 900_000
