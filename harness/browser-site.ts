@@ -26,6 +26,8 @@ export interface SiteOptions {
   auth?: Partial<AuthorizationServerOptions>
   api?: Partial<ApiGuardOptions>
   before?: (app: Express) => void
+  /** Runs in the page before its client is made, and may change `options`. */
+  earlyScript?: string
   /** Runs in the page once `init()` has settled. */
   script?: string
   /** Another version's servers. */
@@ -59,11 +61,16 @@ export function browserBundle(): string {
   return bundle ?? ''
 }
 
-const pageFor = (options: ClientOptions, api: string, script = ''): string => `<!doctype html>
+const pageFor = (
+  options: ClientOptions,
+  api: string,
+  { earlyScript = '', script = '' }: SiteOptions,
+): string => `<!doctype html>
 <title>Shop</title><link rel="icon" href="data:,">
 <script type="module" nonce="__CSP_NONCE__">
   import * as library from '/client.js'
   const options = ${JSON.stringify(options)}
+  ${earlyScript}
   Object.assign(window, library, { options, api: '${api}', client: library.createClient(options), states: [] })
   client.subscribe((state) => states.push(state))
   // Twice, as React's StrictMode does.
@@ -114,7 +121,7 @@ export async function startSite(options: SiteOptions = {}): Promise<Site> {
     'index.html': pageFor(
       { issuer, redirectUri, apiOrigins: [proxies.api.origin], ...options.client },
       api,
-      options.script,
+      options,
     ),
     'client.js': browserBundle(),
   })

@@ -117,19 +117,23 @@ describe('a router that starts late', () => {
   })
 
   it('is told by onReturn, with a path that cannot name another host', async () => {
-    const site = await startSite()
-    site.proxies.api.rule = async ({ forward, reply }) => {
-      const { headers, body, status } = await forward()
-      delete headers['content-length']
-      const hooked =
-        'createClient({ ...options, onReturn: (path) => (window.shown = [path, client.isSignedIn]) })'
-      reply({ status, headers, body: String(body).replace('createClient(options)', hooked) })
-    }
+    const earlyScript = 'options.onReturn = (path) => (window.shown = [path, client.isSignedIn])'
+    const site = await startSite({ earlyScript })
     const page = await site.open(site.context)
     await page.evaluate(() => void client.login({ returnTo: `${location.origin}//other.example/a?b#c` }))
     await signedIn(page)
     expect(await page.evaluate(() => window.shown)).toEqual(['/other.example/a?b#c', true])
   })
+})
+
+it('lets a site with no router load the page that a login began at, and sign in there', async () => {
+  const earlyScript = `window.loadedAt = location.pathname
+    options.onReturn = () => location.reload()`
+  const site = await startSite({ earlyScript })
+  const page = await site.open(site.context, '/about/#team')
+  await page.evaluate(() => void client.login())
+  await page.waitForFunction(() => window.loadedAt === '/about/' && window.client?.isSignedIn)
+  expect([page.url(), await call(page)]).toEqual([`${site.origin}/about/#team`, 200])
 })
 
 describe('beside version 0.1.0', () => {

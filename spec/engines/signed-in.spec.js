@@ -17,6 +17,17 @@ inEachEngine((browser) => {
     await expectWorking(site, tab)
   })
 
+  it.each(['code', 'implicit'])(
+    'signs in by the %s grant though a router has left the callback',
+    async (grant) => {
+      const earlyScript = "if (location.pathname === '/callback') history.replaceState(null, '', '/')"
+      const site = await startShop(browser, { client: { grant }, earlyScript })
+      const tab = await site.signIn('/orders/7')
+      expect(await tab.url()).toBe(`${site.origin}/orders/7`)
+      await expectWorking(site, tab)
+    },
+  )
+
   it.each([
     ['in place, with one load, on the same site', false, ['/draft']],
     ['by redirect, where cookies are withheld across sites', true, ['/draft', '/authorize', '/callback']],

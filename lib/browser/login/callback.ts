@@ -4,15 +4,15 @@ import type { Settings } from '../options'
 
 import type { Authorization } from './authorization-request'
 
-/** A host may have added a slash, as it does to the path that an app is mounted at. */
-const isAt = (uri: string): boolean =>
-  ['', '/'].some((slash) => location.pathname === new URL(uri).pathname + slash)
-
-/** The authorization server's answer, if this page's URL holds one. */
-export const answerInUrl = ({ redirectUri }: Settings): Authorization[1] | undefined =>
-  [location.search, location.hash]
+/** The authorization server's answer, if this URL holds one. */
+export function answerIn({ redirectUri }: Settings, url = location.href): Authorization[1] | undefined {
+  const { pathname, search, hash } = new URL(url)
+  // A host may have added a slash, as it does to the path that an app is mounted at.
+  const isCallback = ['', '/'].some((slash) => pathname === new URL(redirectUri).pathname + slash)
+  return [search, hash]
     .map((part) => Object.fromEntries(new URLSearchParams(part.slice(1))))
-    .find((each) => isAt(redirectUri) && each.state && (each.code ?? each.access_token ?? each.error))
+    .find((each) => isCallback && each.state && (each.code ?? each.access_token ?? each.error))
+}
 
 export function showUrl(url: string, state: unknown = history.state): void {
   history.replaceState(state, '', url)

@@ -6,10 +6,10 @@ import { checkReturnTo, type GrantType, type Settings } from '../options'
 import type { Session } from '../session/session'
 import { sleep } from '../support/waiting'
 import type { Authorization } from './authorization-request'
-import { answerInUrl, restorePage, showUrl } from './callback'
+import { answerIn, restorePage, showUrl } from './callback'
 import { authorizeInPlace } from './in-place'
 import { loginKeeper } from './keeper'
-import { cameBack, checkNotIntercepted, loginUrl, untilBack } from './leaving'
+import { checkNotIntercepted, loginUrl, pageLoad, untilBack } from './leaving'
 import { logOut } from './logout'
 import type { Status } from './status'
 
@@ -31,7 +31,7 @@ export function signInFlow(settings: Settings, status: Status): Flow {
   let leaving: Promise<unknown> | undefined
   let loggingOut: Promise<unknown> | undefined
   let isLoading = false
-  let hasComeBack = cameBack()
+  let hasComeBack = pageLoad()?.type === 'back_forward'
   addEventListener('pageshow', ({ persisted }) => (hasComeBack ||= persisted))
 
   async function leave(request: LoginRequest, replacesPage = true): Promise<void> {
@@ -68,7 +68,8 @@ export function signInFlow(settings: Settings, status: Status): Flow {
     checkNotIntercepted(settings)
     const { pending, signedInBy, seenMarks = '' } = memory.read()
     const others = shared.read()
-    const answer = answerInUrl(settings)
+    // A router that started first may have changed the URL already.
+    const answer = answerIn(settings) ?? (pending && answerIn(settings, pageLoad()?.name))
     if (!answer) {
       if (settings.staySignedIn && others.seenMarks && !marks.hasNew(others.seenMarks))
         return signInSilently(signedInBy ?? settings.grant, marks.current())

@@ -37,7 +37,6 @@ export function checkNotIntercepted({ issuer }: Settings): void {
   throw loginFailed('intercepted', fix)
 }
 
-/** Whether the person reached this page by Back or Forward. */
-export const cameBack = (): boolean =>
-  (performance.getEntriesByType('navigation')[0] as PerformanceNavigationTiming | undefined)?.type ===
-  'back_forward'
+/** How this page was reached, and the URL that it had then. */
+export const pageLoad = (): PerformanceNavigationTiming | undefined =>
+  performance.getEntriesByType('navigation')[0] as PerformanceNavigationTiming | undefined
