@@ -116,6 +116,18 @@ describe('a router that starts late', () => {
     expect(await page.evaluate(() => [window.shown, history.state])).toEqual(['about', { route: 'about' }])
   })
 
+  it('hears by popstate even if there was no state to restore', async () => {
+    const site = await startSite()
+    const page = await site.open(site.context, '/about/')
+    await page.addInitScript(() => {
+      const start = () => addEventListener('popstate', () => (window.shown = location.pathname))
+      addEventListener('popstate', () => queueMicrotask(start), { once: true })
+    })
+    await page.evaluate(() => void client.login())
+    await signedIn(page)
+    expect(await page.evaluate(() => window.shown)).toBe('/about/')
+  })
+
   it('is told by onReturn, with a path that cannot name another host', async () => {
     const earlyScript = 'options.onReturn = (path) => (window.shown = [path, client.isSignedIn])'
     const site = await startSite({ earlyScript })

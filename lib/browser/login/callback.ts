@@ -35,6 +35,6 @@ export function restorePage(
     if (href !== returnTo) return
     // A router would read two slashes as the start of another host's name.
     if (onReturn) queueMicrotask(() => onReturn(pathname.replace(/^\/+/, '/') + search + hash))
-    else if (historyState) showUrl(returnTo, historyState)
+    else showUrl(returnTo, historyState ?? history.state)
   }
 }
