@@ -71,6 +71,18 @@ describe.each([
   })
 })
 
+it("does not take a finished login's answer again, when a hot reload makes a second client", async () => {
+  const site = await startSite()
+  const page = await site.signIn(site.context)
+  const outcome = await page.evaluate(async () => {
+    history.pushState(null, '', '/draft')
+    const second = window.createClient(window.options)
+    await second.init()
+    return [location.pathname, second.isSignedIn]
+  })
+  expect(outcome).toEqual(['/draft', true])
+})
+
 it('gives up quietly, once, when the session behind a reload has gone', async () => {
   const site = await startSite()
   const page = await site.signIn(site.context)
