@@ -9,6 +9,10 @@ PATH="$PATH:/usr/sbin"
 missing=()
 has redis-server || missing+=(redis-server)
 has nginx || missing+=(nginx-light)
+has haproxy || missing+=(haproxy)
+has varnishd || missing+=(varnish)
+has promtool || missing+=(prometheus)
+/usr/bin/python3 -c 'import jwt, cryptography' 2>/dev/null || missing+=(python3-jwt python3-cryptography)
 has openssl || missing+=(openssl)
 has git || missing+=(git)
 # Optional, but it makes the tests much quicker.
