@@ -1,6 +1,6 @@
-import { releasedPackage } from '../../harness/released'
+import { RELEASED_VERSIONS, releasedPackage } from '../../harness/released'
 
-/** Builds the released version once, since that takes longer than a test may, and several tests need it. */
+/** Builds the released versions once, since that takes longer than a test may, and several tests need them. */
 export default async function beforeSlowTests() {
-  await releasedPackage()
+  await Promise.all(RELEASED_VERSIONS.map(releasedPackage))
 }
