@@ -1,34 +1,11 @@
-import type { EndCause } from '../protocol'
-import { warnOfFailedHook } from './warnings'
+import { warnOfFailedHook } from '../warnings'
+import type { LoginEvent } from './logins'
+import type { QuotaEvent } from './quotas'
+import type { TokenEvent } from './tokens'
 
-export const BUILT_IN_QUOTAS = [
-  'page',
-  'asset',
-  'request',
-  'login',
-  'login-user',
-  'login-address',
-  'refresh',
-  'user',
-  'client',
-] as const
-
-/**
- * What a quota counts. `custom` stands for all that the application makes with `quota()`.
- * `paid` limits the debt that one user's logins pay off, and refuses no request.
- */
-export type QuotaKind = (typeof BUILT_IN_QUOTAS)[number] | 'custom' | 'paid'
-
-/** What headers, refusals and events call a quota: a built-in name, or one that the application chose. */
-export type QuotaName = (typeof BUILT_IN_QUOTAS)[number] | (string & {})
-
-export interface LoginLabels {
-  /** The parent client. */
-  clientId: string
-  userId: string
-  /** Names the login in logs. It opens nothing. */
-  familyId: string
-}
+export * from './logins'
+export * from './quotas'
+export * from './tokens'
 
 /** No event holds a secret, a token or a one-time id. */
 export type GuardEvent =
@@ -39,21 +16,11 @@ export type GuardEvent =
       clientId?: string
       address: string
     }
-  | {
-      type: 'quota_refused'
-      quota: QuotaName
-      /** The quota is nearly full, and what is left is kept for callers who have taken less. */
-      crowd?: true
-      /** The request was served all the same. */
-      reportOnly?: true
-      clientId?: string
-      userId?: string
-      address?: string
-    }
   | { type: 'ban'; address: string; durationMs: number; offences: number }
-  | ({ type: 'replay'; credential: 'access_token' | 'refresh_token' | 'code' } & LoginLabels)
-  | ({ type: 'family_revoked'; cause: EndCause } & LoginLabels)
   | { type: 'store_fault'; message: string }
+  | LoginEvent
+  | QuotaEvent
+  | TokenEvent
 
 export type EventHook = (event: GuardEvent) => unknown
 
@@ -70,13 +37,4 @@ export function reporter(hook: EventHook | undefined): Report {
       warn()
     }
   }
-}
-
-export function reportTheft(
-  report: Report,
-  credential: Extract<GuardEvent, { type: 'replay' }>['credential'],
-  { clientId, userId, familyId }: LoginLabels,
-): void {
-  report({ type: 'replay', credential, clientId, userId, familyId })
-  report({ type: 'family_revoked', cause: 'theft', clientId, userId, familyId })
 }

@@ -1,0 +1,32 @@
+export const BUILT_IN_QUOTAS = [
+  'page',
+  'asset',
+  'request',
+  'login',
+  'login-user',
+  'login-address',
+  'refresh',
+  'user',
+  'client',
+] as const
+
+/**
+ * What a quota counts. `custom` stands for all that the application makes with `quota()`.
+ * `paid` limits the debt that one user's logins pay off, and refuses no request.
+ */
+export type QuotaKind = (typeof BUILT_IN_QUOTAS)[number] | 'custom' | 'paid'
+
+/** What headers, refusals and events call a quota: a built-in name, or one that the application chose. */
+export type QuotaName = (typeof BUILT_IN_QUOTAS)[number] | (string & {})
+
+export interface QuotaEvent {
+  type: 'quota_refused'
+  quota: QuotaName
+  /** The quota is nearly full, and what is left is kept for callers who have taken less. */
+  crowd?: true
+  /** The request was served all the same. */
+  reportOnly?: true
+  clientId?: string
+  userId?: string
+  address?: string
+}
