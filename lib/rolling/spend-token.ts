@@ -8,6 +8,7 @@ import { type AccessTokenPayload, accessTokens } from '../tokens/access-token'
 import { attemptDigest, readAttempt } from '../tokens/attempt'
 import { type Proof, proofChecker } from '../tokens/dpop'
 import type { Target } from '../http/same-target'
+import { senderOf } from '../http/sender'
 import { invalidToken, unauthorized } from './challenge'
 import { type Credentials, proveKey, readCredentials } from './credentials'
 import { type RollingHeaders, rollResponse } from './rolling-response'
@@ -74,7 +75,8 @@ export function tokenSpender(settings: Settings): TokenSpender {
         charges,
       })
       if (result.outcome === 'refused') {
-        if (result.reason === 'replayed') reportTheft(onEvent, 'access_token', { clientId, userId, familyId })
+        if (result.reason === 'replayed')
+          reportTheft(onEvent, 'access_token', { clientId, userId, familyId }, senderOf(res.req))
         throw unauthorized(res, scheme, invalidToken(result.reason, result.cause))
       }
       rolling.successor = successor
