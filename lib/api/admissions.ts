@@ -21,7 +21,7 @@ export interface Caller {
 export type Admission = { guard: Guard } & (
   | { by: 'token'; caller: Required<Auth>; scheme: TokenType; token: string }
   | { by: 'ticket'; caller: Required<Auth> }
-  | { by: 'fallback'; caller: Caller; fallback: object }
+  | { by: 'fallback'; caller: Caller; fallback: object; user: unknown }
   | { by: 'nothing'; caller: undefined }
 )
 

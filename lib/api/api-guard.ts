@@ -6,6 +6,7 @@ import { failureHandler, refuser } from '../http/refusal'
 import { type Admission, type Guard, isOurs, recordAdmission } from './admissions'
 import type { Auth } from './auth'
 import { type ApiGuardOptions, checkOptions } from './options'
+import { loadRequestUser, setUser, warnIfCookieGetsIn } from './request-user'
 import { admitter } from './ways-in'
 
 function warnIfQuotasAreUnused(options: ApiGuardOptions): void {
@@ -20,7 +21,7 @@ function warnIfQuotasAreUnused(options: ApiGuardOptions): void {
 /** Lets a request in once for each access token, within the quotas, and answers with the token's successor. */
 export function apiGuard(options: ApiGuardOptions): RequestHandler {
   const settings = checkOptions(options, 'apiGuard')
-  const { onEvent, requireDpop, requestProperty } = settings
+  const { onEvent, requireDpop, requestProperty, loadUser } = settings
   const guard: Guard = { refuse: refuser(settings.renderRefusal), onEvent, requireDpop }
   const admit = admitter(settings, guard)
   const setCorsHeaders = settings.origins && corsHeaders(settings.origins)
@@ -40,7 +41,12 @@ export function apiGuard(options: ApiGuardOptions): RequestHandler {
       setCorsHeaders?.(req, res)
       // A preflight has no token, so it must never reach a handler.
       if (isPreflight(req)) return void res.status(204).end()
-      letIn(req, await admit(req, res))
+      // From here on, not even a hook or an error handler takes a cookie's user for the caller.
+      if (loadUser) setUser(req, undefined)
+      const admission = await admit(req, res)
+      letIn(req, admission)
+      if (loadUser) await loadRequestUser(req, res, admission, loadUser)
+      else if (admission.by === 'nothing') warnIfCookieGetsIn(req, res, guard)
     } catch (error) {
       return fail(error, req, res, next)
     }

@@ -23,6 +23,7 @@ import {
 } from '../options/shared'
 import { baseUrl, origin } from '../common/urls'
 import type { Auth } from './auth'
+import type { LoadUser } from './request-user'
 
 /** A fixed value, or one worked out for each request. The token is genuine by then, but may yet prove spent. */
 export type PerRequest<T> = T | ((req: Request, auth: Auth) => T | Promise<T>)
@@ -55,6 +56,11 @@ export interface ApiGuardOptions extends CommonOptions {
   fallbackWhen?: (req: Request) => boolean
   /** The property of `req` that gets the caller. Default: `auth`. */
   requestProperty?: string
+  /**
+   * Finds the user of a token that was let in, for `req.user`. It may be async. If it finds nobody, the answer is 401.
+   * For an anonymous caller `req.user` is cleared, so that a session cookie cannot stand in for a token.
+   */
+  loadUser?: LoadUser
   /** The quotas count and report, but refuse nothing. Default: false. */
   reportOnly?: boolean
   /** Also lets in a GET whose URL came from `client.ticketUrl()`. Default: false. */
@@ -93,7 +99,7 @@ export const quotaOptions = {
   reportOnly: withDefault(boolean, false),
 }
 
-export const checkOptions = shape({
+const fields = shape({
   ...commonOptions,
   secret: secrets,
   issuer: baseUrl,
@@ -106,7 +112,16 @@ export const checkOptions = shape({
   fallback: optional(callback<(req: Request, res: Response, next: NextFunction) => unknown>()),
   fallbackWhen: optional(callback<(req: Request) => unknown>()),
   requestProperty: withDefault(requestProperty, 'auth'),
+  loadUser: optional(callback<LoadUser>()),
   tickets: withDefault(boolean, false),
 })
 
-export type Settings = ReturnType<typeof checkOptions>
+export type Settings = ReturnType<typeof fields>
+
+export const checkOptions: Check<Settings> = (value, name) => {
+  const settings = fields(value, name)
+  if (settings.loadUser && settings.requestProperty === 'user') {
+    fail(`${name}: loadUser`, "sets req.user, and so does requestProperty: 'user'; remove requestProperty")
+  }
+  return settings
+}

@@ -18,6 +18,7 @@ import { askFallback, type Fallback } from './fallback'
 import { waitForGroup } from './groups'
 import type { Settings } from './options'
 import { RequestAuth } from './request-auth'
+import { userOf } from './request-user'
 import { hasTicket, type TicketRedeemer, ticketRedeemer } from './tickets'
 
 /** For an answer that holds no successor. The application may cache it, but not for callers with a token. */
@@ -73,8 +74,10 @@ export function admitter(
     const earlier = admissionOf(req)
     if (earlier?.by === 'fallback' && earlier.fallback === middleware) return earlier
     answerWithoutRolling(req, res)
+    const userBefore = userOf(req)
     const caller = await askFallback(middleware, req, res, requestProperty)
-    if (caller) return { guard, by: 'fallback', caller, fallback: middleware }
+    const user = userOf(req) === userBefore ? undefined : userOf(req)
+    if (caller) return { guard, by: 'fallback', caller, fallback: middleware, user }
     warnOnce(
       middleware,
       'FALLBACK_NAMED_NOBODY',
