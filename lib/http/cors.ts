@@ -1,5 +1,6 @@
 import cors from 'cors'
 import type { Request, Response } from 'express'
+import { matchesOrigin, type OriginMatcher } from '../common/origins'
 import {
   ATTEMPT_HEADER,
   CHALLENGE_HEADER,
@@ -7,6 +8,7 @@ import {
   REDIRECT_HEADER,
   TOKEN_HEADER,
 } from '../protocol'
+import { addVary } from './vary'
 
 const PREFLIGHT_CACHE_SECONDS = 600
 
@@ -36,10 +38,12 @@ export function exposeOurHeaders(res: Response): void {
 }
 
 /** Sets the CORS headers for these origins. Ending a preflight is left to the caller. */
-export function corsHeaders(origins: readonly (string | RegExp)[]): (req: Request, res: Response) => void {
-  const middleware = cors({ origin: [...origins], maxAge: PREFLIGHT_CACHE_SECONDS, preflightContinue: true })
+export function corsHeaders(origins: readonly OriginMatcher[]): (req: Request, res: Response) => void {
+  const allow = cors({ origin: true, maxAge: PREFLIGHT_CACHE_SECONDS, preflightContinue: true })
   return (req, res) => {
+    // Also when no origin is named, as by an image. A cache would otherwise hand that answer to a later fetch.
+    addVary(res, 'Origin')
     // With fixed options, cors() is synchronous and cannot fail.
-    if (req.headers.origin !== undefined) middleware(req, res, () => undefined)
+    if (matchesOrigin(origins, req.headers.origin)) allow(req, res, () => undefined)
   }
 }

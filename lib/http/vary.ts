@@ -8,3 +8,7 @@ export function varyWith(res: ServerResponse, names: string): string {
   if (present.includes('*')) return earlier
   return [earlier, ...names.split(', ').filter((name) => !present.includes(name.toLowerCase()))].join(', ')
 }
+
+export function addVary(res: ServerResponse, names: string): void {
+  res.setHeader('Vary', varyWith(res, names))
+}
