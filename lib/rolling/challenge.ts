@@ -50,8 +50,15 @@ export function unauthorized(res: Response, scheme: TokenType, refusal: Refusal)
   return new Refused(refusal)
 }
 
+// Its error and reason are those of a bad token, since clients and applications act on them.
+const NO_TOKEN = {
+  ...invalidToken('invalid'),
+  description: 'No access token was sent.',
+  missing: true as const,
+}
+
 /** A request with no credentials gets no error code in its challenge (RFC 6750 section 3.1). */
 export function noCredentials(res: Response, requireDpop: boolean): Refused {
   writeChallenge(res, challenge(requireDpop ? 'DPoP' : 'Bearer'))
-  return new Refused(invalidToken('invalid'))
+  return new Refused(NO_TOKEN)
 }

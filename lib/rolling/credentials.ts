@@ -1,10 +1,11 @@
 import type { Request, Response } from 'express'
+import { type LoginLabels, type Report, reportRefusedToken } from '../common/events'
 import { splitTarget } from '../http/request-target'
 import type { Target } from '../http/same-target'
 import { endpointUrl, type TokenType } from '../protocol'
-import type { AccessTokens, Verified } from '../tokens/access-token'
-import { type CheckProof, type Proof, ProofRefused } from '../tokens/dpop'
+import type { AccessTokenPayload, AccessTokens, Verified } from '../tokens/access-token'
 import { invalidToken, noCredentials, unauthorized } from './challenge'
+import { whyInvalid } from './diagnosis'
 
 export interface Credentials extends Verified {
   scheme: TokenType
@@ -13,25 +14,46 @@ export interface Credentials extends Verified {
 
 const AUTHORIZATION = /^(?:(bearer)|dpop)(?: +|$)/i
 
+export interface CredentialSettings {
+  issuer: string
+  audience: string
+  onEvent: Report
+  requireDpop?: boolean
+}
+
+export const loginOf = (payload: AccessTokenPayload): LoginLabels => ({
+  clientId: payload.client_id,
+  userId: payload.sub,
+  familyId: payload.fam,
+})
+
 /** Returns a genuine token, sent with the scheme that its binding calls for, or throws. */
 export function readCredentials(
   req: Request,
   res: Response,
   tokens: AccessTokens,
-  requireDpop: boolean,
+  settings: CredentialSettings,
 ): Credentials {
+  const { onEvent, requireDpop = false } = settings
   const header = req.headers.authorization ?? ''
   const match = AUTHORIZATION.exec(header)
-  if (!match) throw noCredentials(res, requireDpop)
+  if (!match) {
+    reportRefusedToken(onEvent, 'access_token', { reason: 'missing' })
+    throw noCredentials(res, requireDpop)
+  }
 
   const sentAs = match[1] ? 'Bearer' : 'DPoP'
   const token = header.slice(match[0].length)
   const verified = tokens.read(token)
-  if (!verified) throw unauthorized(res, requireDpop ? 'DPoP' : sentAs, invalidToken('invalid'))
+  if (!verified) {
+    reportRefusedToken(onEvent, 'access_token', { reason: whyInvalid(token, settings) })
+    throw unauthorized(res, requireDpop ? 'DPoP' : sentAs, invalidToken('invalid'))
+  }
 
   const { payload, json } = verified
   const scheme = payload.cnf ? 'DPoP' : 'Bearer'
   if (sentAs !== scheme || (requireDpop && !payload.cnf)) {
+    reportRefusedToken(onEvent, 'access_token', { reason: 'bad_proof' }, loginOf(payload))
     const description = payload.cnf ? 'This token needs a DPoP proof.' : 'This token is not bound to a key.'
     throw unauthorized(res, 'DPoP', { ...invalidToken('invalid'), description })
   }
@@ -60,20 +82,3 @@ export const targetOf = (req: Request, publicUrl: string | undefined): Target =>
   url: requestUrl(req, publicUrl),
   isProxied: publicUrl !== undefined || isFromTrustedProxy(req),
 })
-
-/** Checks that the sender of a bound token holds its key, or throws. */
-export async function proveKey(
-  req: Request,
-  res: Response,
-  { token, payload }: Credentials,
-  checkProof: CheckProof,
-  target: Target,
-): Promise<Proof> {
-  try {
-    return await checkProof(req, res, { ...target, accessToken: token, jkt: payload.cnf?.jkt })
-  } catch (error) {
-    if (!(error instanceof ProofRefused)) throw error
-    const refusal = { status: 401, error: error.code, description: error.message, reason: 'invalid' as const }
-    throw unauthorized(res, 'DPoP', refusal)
-  }
-}

@@ -1,26 +1,27 @@
 import type { Request, Response } from 'express'
 import { fingerprint, type Secrets } from '../common/crypto'
-import { type Report, reportTheft } from '../common/events'
+import { reportRefusedToken, reportTheft } from '../common/events'
 import { SECOND } from '../common/time'
+import { INVALID_PROOF } from '../protocol'
 import type { Charge, Usage } from '../stores/charges'
-import type { Store } from '../stores/store'
+import type { Store, TokenRefused } from '../stores/store'
 import { type AccessTokenPayload, accessTokens } from '../tokens/access-token'
 import { attemptDigest, readAttempt } from '../tokens/attempt'
-import { type Proof, proofChecker } from '../tokens/dpop'
+import { type Proof, proofChecker, ProofRefused } from '../tokens/dpop'
 import type { Target } from '../http/same-target'
 import { senderOf } from '../http/sender'
 import { invalidToken, unauthorized } from './challenge'
-import { type Credentials, proveKey, readCredentials } from './credentials'
+import { type Credentials, type CredentialSettings, loginOf, readCredentials } from './credentials'
+import { looksForwarded } from './diagnosis'
 import { type RollingHeaders, rollResponse } from './rolling-response'
 
-interface Settings {
+interface Settings extends CredentialSettings {
   store: Store
   secret: Secrets
-  issuer: string
-  audience: string
-  onEvent: Report
-  requireDpop?: boolean
 }
+
+/** How far the store's clock may be ahead of ours before an expiry is taken for lost data. */
+const CLOCK_LEEWAY_MS = 10 * SECOND
 
 /** A request's token: genuine, but not yet known to be unspent. */
 export interface Presented extends Credentials {
@@ -45,12 +46,28 @@ export interface TokenSpender {
 }
 
 export function tokenSpender(settings: Settings): TokenSpender {
-  const { store, onEvent, requireDpop = false } = settings
+  const { store, onEvent } = settings
   const tokens = accessTokens(settings)
   const checkProof = proofChecker(settings.secret)
 
+  function reportRefusal(req: Request, payload: AccessTokenPayload, { reason, cause }: TokenRefused): void {
+    const login = loginOf(payload)
+    if (reason === 'replayed') {
+      const hint = looksForwarded(req) && { likelyForwarded: true as const }
+      return reportTheft(onEvent, 'access_token', login, { ...senderOf(req), ...hint })
+    }
+    // The store takes a login that it cannot find for expired. But no login expires before its tokens do.
+    const isLost = cause === 'expiry' && payload.exp * SECOND > Date.now() + CLOCK_LEEWAY_MS
+    reportRefusedToken(
+      onEvent,
+      'access_token',
+      isLost ? { reason: 'unknown_login' } : { reason, cause },
+      login,
+    )
+  }
+
   const spender: TokenSpender = {
-    credentialsOf: (req, res) => readCredentials(req, res, tokens, requireDpop),
+    credentialsOf: (req, res) => readCredentials(req, res, tokens, settings),
 
     present(req, res, rolling) {
       rolling.attempt = readAttempt(req.headers)
@@ -60,12 +77,25 @@ export function tokenSpender(settings: Settings): TokenSpender {
       return { scheme, token, payload, json, user, successor: tokens.successorOf(credentials), rolling }
     },
 
-    prove: (req, res, token, target) => proveKey(req, res, token, checkProof, target),
+    async prove(req, res, { token, payload }, target) {
+      try {
+        return await checkProof(req, res, { ...target, accessToken: token, jkt: payload.cnf?.jkt })
+      } catch (error) {
+        if (!(error instanceof ProofRefused)) throw error
+        // Being asked for a nonce is a normal step for a device whose clock is off.
+        if (error.code === INVALID_PROOF)
+          reportRefusedToken(onEvent, 'access_token', { reason: 'bad_proof' }, loginOf(payload))
+        throw unauthorized(res, 'DPoP', {
+          ...invalidToken('invalid'),
+          error: error.code,
+          description: error.message,
+        })
+      }
+    },
 
     async spend(res, { scheme, payload, user, successor, rolling }, proof, charges) {
-      const { client_id: clientId, sub: userId, fam: familyId } = payload
-      const result = await store.spendAccessToken(clientId, {
-        familyId,
+      const result = await store.spendAccessToken(payload.client_id, {
+        familyId: payload.fam,
         user,
         generation: payload.gen,
         lane: payload.lane,
@@ -75,8 +105,7 @@ export function tokenSpender(settings: Settings): TokenSpender {
         charges,
       })
       if (result.outcome === 'refused') {
-        if (result.reason === 'replayed')
-          reportTheft(onEvent, 'access_token', { clientId, userId, familyId }, senderOf(res.req))
+        reportRefusal(res.req, payload, result)
         throw unauthorized(res, scheme, invalidToken(result.reason, result.cause))
       }
       rolling.successor = successor
