@@ -1,3 +1,5 @@
+import { foldFloods } from './folding'
+
 export const BUILT_IN_QUOTAS = [
   'page',
   'asset',
@@ -19,14 +21,38 @@ export type QuotaKind = (typeof BUILT_IN_QUOTAS)[number] | 'custom' | 'paid'
 /** What headers, refusals and events call a quota: a built-in name, or one that the application chose. */
 export type QuotaName = (typeof BUILT_IN_QUOTAS)[number] | (string & {})
 
-export interface QuotaEvent {
-  type: 'quota_refused'
+interface QuotaLabels {
   quota: QuotaName
-  /** The quota is nearly full, and what is left is kept for callers who have taken less. */
-  crowd?: true
-  /** The request was served all the same. */
-  reportOnly?: true
   clientId?: string
   userId?: string
   address?: string
+  /** Only in a flood: how many events this one stands for. */
+  count?: number
 }
+
+export interface QuotaRefusedEvent extends QuotaLabels {
+  type: 'quota_refused'
+  /** The quota is nearly full, and what is left is kept for callers who have taken less. */
+  crowd?: true
+  /** The request costs more than the whole limit. */
+  neverFits?: true
+  /** The request was served all the same. */
+  reportOnly?: true
+}
+
+/** Four fifths of a quota are used. */
+export interface QuotaLowEvent extends QuotaLabels {
+  type: 'quota_low'
+  used?: number
+  limit?: number
+}
+
+export type QuotaEvent = QuotaRefusedEvent | QuotaLowEvent
+
+const ABOUT_ONE_CALLER = ['userId', 'address', 'used', 'limit']
+
+const withoutCaller = (event: QuotaEvent): QuotaEvent =>
+  Object.fromEntries(Object.entries(event).filter(([name]) => !ABOUT_ONE_CALLER.includes(name))) as QuotaEvent
+
+export const foldQuotaFloods = (report: (event: QuotaEvent) => void): typeof report =>
+  foldFloods(report, withoutCaller)
