@@ -1,14 +1,17 @@
 import type { FetchOptions } from '../client'
+import { TRANSPORT, type Transport } from '../support/intercept-links'
+import { sendOwn } from '../support/network'
 import { canUpload, upload } from './upload'
 
 /** A request, with what a Request cannot hold. */
 export interface Call extends Pick<FetchOptions, 'onUploadProgress' | 'body'> {
   request: Request
+  [TRANSPORT]?: Transport
 }
 
 export const callOf = (input: RequestInfo | URL, init?: FetchOptions): Call => ({
   ...init,
-  // Named again for Firefox's sake.
+  // Firefox drops a Request's `keepalive` unless it is named again.
   request: new Request(input, (input as Request).keepalive ? { keepalive: true, ...init } : init),
 })
 
@@ -27,10 +30,8 @@ export async function contentOf({ request, body }: Call): Promise<[Headers, Blob
 
 /** Sends a call once, just as it is. */
 export async function send(call: Call): Promise<Response> {
-  const { request, onUploadProgress } = call
-  const { keepalive, referrer, referrerPolicy } = request
-  // Firefox drops `keepalive` unless it is named again, and that resets the referrer.
-  if (keepalive) return fetch(request, { keepalive, referrer, referrerPolicy })
+  const { request, onUploadProgress, [TRANSPORT]: transport } = call
+  if (transport) return transport(request)
   const content = onUploadProgress && canUpload(request) && (await contentOf(call).catch(() => undefined))
-  return content ? upload(request, content, onUploadProgress) : fetch(request)
+  return content ? upload(request, content, onUploadProgress) : sendOwn(request)
 }

@@ -6,10 +6,10 @@ import {
   TOKEN_HEADER,
   USE_NONCE,
 } from '../../protocol'
-import type { Lane } from '../session/family'
 import type { Session } from '../session/session'
 import { type Call, send } from './call'
 import { type Challenge, challengeOf } from './challenge'
+import type { Lane } from './lanes'
 import { retarget } from './redirects'
 
 /** What came of spending one token. It has a `reason` when the guard refused it, and not when a handler answered 401. */
@@ -20,6 +20,8 @@ export interface Exchange extends Challenge {
   successor?: string
   /** The status of a redirect that the guard left to us. */
   redirect?: number
+  /** A 401 with none of our headers. It may be the guard's, rewritten by a proxy. */
+  isUnexplained?: boolean
 }
 
 const MAX_PROOFS = 4
@@ -47,7 +49,8 @@ export async function exchange(session: Session, call: Call, lane: Lane): Promis
     const { headers, redirected, url } = response
 
     // Without our echo, the headers are a cache's or a proxy's and say nothing about this token.
-    if (headers.get(ATTEMPT_HEADER) !== attemptHeader) return { arrived, response }
+    if (headers.get(ATTEMPT_HEADER) !== attemptHeader)
+      return { arrived, response, isUnexplained: response.status === 401 }
     const successor = headers.get(TOKEN_HEADER) ?? ''
     if (JWT.test(successor))
       return { arrived, response, successor, redirect: Number(headers.get(REDIRECT_HEADER)) }

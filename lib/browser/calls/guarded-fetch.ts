@@ -3,17 +3,32 @@ import { backOff, stopwatch } from '../support/waiting'
 import { claimsOf } from '../session/claims'
 import type { Session } from '../session/session'
 import { type Call, send } from './call'
-import { discard, exchange } from './exchange'
+import { discard, type Exchange, exchange } from './exchange'
+import type { Lane } from './lanes'
 import { follow } from './redirects'
 
 const MAX_TRIES = 6
+/** How often a read is sent when it seems to reach its handler each time, as when that outlasts a proxy's patience. */
+const MAX_RUNS = 2
+/** A failure that takes this long is more likely a handler's slowness than a dropped connection. */
+const SLOW_FAILURE_MS = 1000
 const MAX_REDIRECTS = 20
+
+const UPLOAD_FIX =
+  "Its token expired on the way, twice. Turn off the proxy's request buffering, or upload in parts"
+const TIMEOUT_FIX = 'Its answer was lost twice. A proxy may have stopped waiting for the handler'
 
 const isSafe = ({ request }: Call): boolean => ['GET', 'HEAD', 'OPTIONS'].includes(request.method)
 
 /** For a failure that follows a write, whose caller must not hear that it is safe to repeat. */
 const afterWrite = (error: unknown): unknown =>
   isUnavailable(error) ? outcomeUnknown(undefined, error) : error
+
+function gaveUp({ url }: Request, reason: string, fix: string, cause?: unknown): ClientError {
+  const error = unavailable(url, reason, cause)
+  error.message += `. ${fix}`
+  return error
+}
 
 /**
  * A write was refused because its login had ended, and the browser may have sent an earlier copy that ran.
@@ -32,6 +47,22 @@ async function proveNotRun(
   if (claimsOf(token).exp > claimsOf(lane.token).iat - elapsed() / 1000) throw outcomeUnknown('revoked')
 }
 
+/** Hands a lane back, with what its call has shown about the login. Throws if the login has ended. */
+function settle({ family, settings }: Session, lane: Lane, isWrite: boolean, result?: Exchange): void {
+  const { reason, cause, successor, isUnexplained } = result ?? {}
+  const { generation } = lane
+  // A refresh renews a login that has expired, and learns the cause where a gateway has hidden it.
+  const isOver = reason === 'revoked' && family.owns(lane) && !(cause === 'expiry' && settings.staySignedIn)
+  const endCause = reason === 'replayed' ? 'theft' : isOver && cause
+  const ended = endCause && family.end(endCause)
+
+  // All of these are true of the whole generation, so its other lanes need not be tried.
+  if (reason && reason !== 'retransmitted') generation.refreshAt = generation.expiresAt = 0
+  if (isUnexplained) generation.isInDoubt = true
+  family.release(lane, isWrite, successor)
+  if (ended) throw ended
+}
+
 /**
  * Sends a call until it is answered, but never again if it is a write that may have run.
  * If it is redirected, returns the call to send next.
@@ -40,20 +71,13 @@ async function deliver(session: Session, call: Call, isWrite: boolean): Promise<
   const { family } = session
   const { request } = call
   let failure: unknown
+  let [runs, lateArrivals] = [0, 0]
 
-  for (let tries = 0; tries < MAX_TRIES; tries++) {
+  for (let tries = 0; tries < MAX_TRIES && runs < MAX_RUNS; tries++) {
     const lane = await family.acquire(request, isWrite)
     const elapsed = stopwatch()
     const result = await exchange(session, call, lane).catch((error: unknown) => void (failure = error))
-    const { reason, cause } = result ?? {}
-
-    if (reason === 'replayed') throw family.end('theft')
-    // A refresh renews a login that has expired, and learns the cause where a gateway has hidden it.
-    if (reason === 'revoked' && cause && !(cause === 'expiry' && session.settings.staySignedIn))
-      throw family.end(cause)
-    // All of these are true of the whole generation, so its other lanes need not be tried.
-    if (reason && reason !== 'retransmitted') lane.generation.refreshAt = lane.generation.expiresAt = 0
-    family.release(lane, isWrite, result?.successor)
+    settle(session, lane, isWrite, result)
 
     if (!result) {
       request.signal.throwIfAborted()
@@ -61,18 +85,30 @@ async function deliver(session: Session, call: Call, isWrite: boolean): Promise<
       if (isWrite) throw outcomeUnknown(undefined, failure)
       // These ask for failures that look like the network's, and that no retry would mend.
       if (request.redirect === 'error' || request.integrity) throw failure
+      if (elapsed() > SLOW_FAILURE_MS) runs++
+      // Across origins, a refusal whose headers a proxy has replaced looks like this too. So refresh before the last try.
+      if (tries === MAX_TRIES - 2) lane.generation.isInDoubt = true
       await backOff(tries)
       continue
     }
 
-    const { arrived, response, redirect } = result
+    const { arrived, response, redirect, reason, isUnexplained } = result
     if (redirect) {
       discard(response)
       return follow(arrived, redirect, response)
     }
-    // A token that is still invalid after a refresh is a server's misconfiguration: show its answer.
-    if (!reason || (reason === 'invalid' && (isWrite || tries > 0))) return response
+    if (isUnexplained || reason === 'invalid') {
+      // Still refused with a new token: the server is misconfigured, or the 401 is not the guard's. Show it.
+      if (++runs === MAX_RUNS) return response
+      // If the login has ended, a refresh says so.
+      await family.freshen(0, request.signal).catch((error: unknown) => {
+        if (!isUnavailable(error)) throw error
+      })
+      if (isWrite) return response
+    } else if (!reason) return response
+
     discard(response)
+    if (reason === 'retransmitted') runs++
     if (isWrite && !isSafe(arrived)) {
       // It was redirected, and a gateway has hidden what it became.
       if (response.redirected && arrived === call) throw outcomeUnknown(reason)
@@ -81,8 +117,13 @@ async function deliver(session: Session, call: Call, isWrite: boolean): Promise<
     }
     // The refusal speaks only for where the request arrived. Whatever redirected it there has run.
     if (arrived !== call) return arrived
+    // A proxy that holds an upload back until it has all of it shows the guard an old token.
+    const isLate = reason === 'expired' || (reason === 'superseded' && elapsed() > lane.generation.lifeMs / 2)
+    if (isWrite && isLate && ++lateArrivals === 2) throw gaveUp(request, 'upload_too_slow', UPLOAD_FIX)
   }
-  throw unavailable(request.url, undefined, failure)
+  throw runs === MAX_RUNS
+    ? gaveUp(request, 'no_answer', TIMEOUT_FIX, failure)
+    : unavailable(request.url, undefined, failure)
 }
 
 /** Makes a call with the session's tokens. Pass false for `isWrite` if it is harmless to repeat, whatever its method. */

@@ -1,4 +1,5 @@
 import { outcomeUnknown } from '../errors'
+import { TRANSPORT } from '../support/intercept-links'
 import { type Call, contentOf } from './call'
 
 /** The call that a redirect leads to, as the Fetch standard would make it. */
@@ -16,7 +17,8 @@ export async function retarget(call: Call, url: string, method: string): Promise
     for (const name of ['Encoding', 'Language', 'Location', 'Type']) headers.delete(`Content-${name}`)
   if (new URL(url).origin !== new URL(request.url).origin) headers.delete('Authorization')
   const kept = { cache, credentials, integrity, keepalive, mode, redirect, referrerPolicy, signal }
-  return { ...(keepsBody && call), request: new Request(url, { method, headers, body, ...kept }) }
+  const next = new Request(url, { method, headers, body, ...kept })
+  return { ...(keepsBody && call), [TRANSPORT]: call[TRANSPORT], request: next }
 }
 
 export function follow(call: Call, status: number, response: Response): Promise<Call> {

@@ -1,20 +1,9 @@
 // `fetch` cannot report how much of a body has gone out, so such a call is made with XMLHttpRequest.
+import { ownXhr, responseOf } from '../support/xhr'
 
 /** XMLHttpRequest cannot do all that a Request may ask for. What was asked for counts for more than progress. */
-export const canUpload = ({ redirect, integrity, mode, credentials }: Request): boolean =>
-  redirect === 'follow' && mode === 'cors' && !integrity && credentials !== 'omit'
-
-function responseOf(xhr: XMLHttpRequest, request: Request): Response {
-  const { status, statusText, responseURL } = xhr
-  const headers = [...xhr.getAllResponseHeaders().matchAll(/(.+?): (.*)/g)].map(
-    (line) => line.slice(1) as [string, string],
-  )
-  const body = [204, 205, 304].includes(status) ? null : (xhr.response as ArrayBuffer)
-  return Object.defineProperties(new Response(body, { status, statusText, headers }), {
-    url: { value: responseURL },
-    redirected: { value: responseURL !== request.url.split('#')[0], configurable: true },
-  })
-}
+export const canUpload = ({ redirect, integrity, mode, credentials, keepalive }: Request): boolean =>
+  redirect === 'follow' && mode === 'cors' && !integrity && !keepalive && credentials !== 'omit'
 
 /** Fails as `fetch` does: with the signal's reason, or with a TypeError. */
 export async function upload(
@@ -24,7 +13,7 @@ export async function upload(
 ): Promise<Response> {
   const { signal } = request
   signal.throwIfAborted()
-  const xhr = new XMLHttpRequest()
+  const xhr = ownXhr()
   xhr.open(request.method, request.url)
   xhr.responseType = 'arraybuffer'
   xhr.withCredentials = request.credentials === 'include'
@@ -38,5 +27,5 @@ export async function upload(
 
   signal.throwIfAborted()
   if (!xhr.status) throw new TypeError('Failed to fetch')
-  return responseOf(xhr, request)
+  return responseOf(xhr, request, xhr.response as ArrayBuffer)
 }

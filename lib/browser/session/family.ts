@@ -1,34 +1,8 @@
 import type { EndCause } from '../../protocol'
-import { attemptChain } from '../support/crypto'
+import { type Generation, isShort, type Lane, openGeneration } from '../calls/lanes'
 import { ClientError } from '../errors'
+import { waitingQueue } from '../support/queue'
 import type { RequestTokens, Tokens } from './token-endpoint'
-
-/** A chain of access tokens, of which one is live. It carries one call at a time. */
-export interface Lane {
-  token: string
-  /** One for each call that the lane can still carry. */
-  attempts: string[]
-  generation: Generation
-}
-
-/** The lanes that one answer of the token endpoint opened. They expire together. */
-interface Generation {
-  /** Lanes are taken from the front and returned to the back, so theft on any of them is soon noticed. */
-  free: Lane[]
-  /** Free or in use. */
-  alive: number
-  size: number
-  writesInFlight: number
-  /** On this device's clock, so that how wrong that clock is does not matter. */
-  refreshAt: number
-  expiresAt: number
-}
-
-interface Waiter {
-  request: Request
-  take(lane: Lane): void
-  fail(error: Error): void
-}
 
 /** One login at the authorization server, with its latest tokens. */
 export interface Login {
@@ -43,26 +17,20 @@ export interface Family {
   acquire(request: Request, isWrite: boolean): Promise<Lane>
   /** Without a successor the lane is dropped: its token may be spent. */
   release(lane: Lane, isWrite: boolean, successor?: string): void
+  /** False for a lane of a login that has been replaced. */
+  owns(lane: Lane): boolean
+  /** Refreshes, if a refresh is due now or will be within `withinMs`. */
+  freshen(withinMs?: number, signal?: AbortSignal): Promise<void>
+  /** Resolves once the calls that are in flight now are over. */
+  idle(): Promise<void>
+  /** Goes on with another login of the same user. Resolves once no call is in flight on the old one. */
+  replace(login: Login): Promise<void>
   /** Fails the calls that wait, and returns the error that it gave them. */
   end(cause: EndCause): ClientError
 }
 
-async function openGeneration({ access_token, lane_tokens = [], expires_in }: Tokens): Promise<Generation> {
-  const tokens = [access_token, ...lane_tokens]
-  const generation: Generation = {
-    free: [],
-    alive: tokens.length,
-    size: tokens.length,
-    writesInFlight: 0,
-    // A little early, and never at once, which would be a loop.
-    refreshAt: Date.now() + Math.max(expires_in * 900, 1000),
-    expiresAt: Date.now() + expires_in * 1000,
-  }
-  generation.free = await Promise.all(
-    tokens.map(async (token) => ({ token, attempts: await attemptChain(), generation })),
-  )
-  return generation
-}
+/** How long calls wait for a lane before more are asked for. A burst of quick calls is over sooner. */
+const PATIENCE_MS = 150
 
 /** When the login expires, `renew` may give another for the same user, and the family goes on with that. */
 export async function openFamily(
@@ -70,110 +38,158 @@ export async function openFamily(
   renew: () => Promise<Login | undefined>,
   onTokens: (login: Login) => void,
   onEnd: (cause: EndCause) => void,
+  maxLanes = 0,
 ): Promise<Family> {
-  const waiters = new Set<Waiter>()
-  let current = await openGeneration(login.tokens)
+  const queue = waitingQueue()
+  /** The lanes that carry a call, each with those who wait for its release. */
+  const inUse = new Map<Lane, (() => void)[]>()
+  let current = await openGeneration(login.clientId, login.tokens)
+  const usualLanes = current.size
   let previous: Generation | undefined
-  let isRefreshing = false
+  let refreshing: Promise<void> | undefined
+  let lanesAskedFor: number | undefined
+  let patience: ReturnType<typeof setTimeout> | undefined
   let ended: ClientError | undefined
 
-  function needsRefresh(): boolean {
-    if (Date.now() >= current.refreshAt || current.alive === 0) return true
-    const { alive, size, free } = current
-    const isShort = alive <= size / 4 || (alive < size && free.length === 0)
-    // The server remembers one generation back. Overtaking a write twice would leave its outcome unknown.
-    return isShort && !previous?.writesInFlight
-  }
+  // The server remembers one generation back. Overtaking a write twice would leave its outcome unknown.
+  const mayRefreshEarly = (): boolean => !previous?.writesInFlight
 
-  async function refresh(): Promise<void> {
-    const { refresh_token } = login.tokens
-    const answer = await login.requestTokens({ grant_type: 'refresh_token', refresh_token })
-    if ('error' in answer) {
-      // If our own retry finds the new generation in use, somebody else is using it.
-      const cause = answer.cause ?? (answer.reason === 'retransmitted' ? 'theft' : 'expiry')
-      const renewed = cause === 'expiry' && !ended && (await renew())
-      if (!renewed) return void end(cause)
-      login = renewed
-    } else login = { ...login, tokens: answer }
+  /** False while the lanes of a login that has replaced another are being opened. */
+  const isSettled = (): boolean => current.clientId === login.clientId
 
-    previous = current
-    current = await openGeneration(login.tokens)
+  const needsRefresh = (): boolean =>
+    Date.now() >= current.refreshAt ||
+    current.alive === 0 ||
+    ((current.isInDoubt ?? isShort(current)) && mayRefreshEarly())
+
+  /** Does nothing if `from` has been replaced by the time that the lanes are open. */
+  async function moveOn(from: Login, next: Login): Promise<void> {
+    const generation = await openGeneration(next.clientId, next.tokens)
+    if (from !== login) return
+    previous = next.clientId === current.clientId ? current : undefined
+    current = generation
+    login = next
+    lanesAskedFor = undefined
     if (!ended) onTokens(login)
   }
 
-  function failWaiters(error: Error): void {
-    for (const waiter of waiters) waiter.fail(error)
+  /** Gives the login with its next tokens, or another in its place, or else why it has ended. */
+  async function nextOf(from: Login): Promise<Login | EndCause> {
+    const isCrowded = current.wasCrowded || (!current.free.length && inUse.size > usualLanes / 2)
+    // To the server, a repeat that asks for another number of lanes is not the same request.
+    const lanes = (lanesAskedFor ??= Math.max(usualLanes, isCrowded ? maxLanes : 0))
+    const { refresh_token } = from.tokens
+    const answer = await from.requestTokens({ grant_type: 'refresh_token', refresh_token, lanes })
+    if (!('error' in answer)) return { ...from, tokens: answer }
+    // If our own retry finds the new generation in use, somebody else is using it.
+    const cause = answer.cause ?? (answer.reason === 'retransmitted' ? 'theft' : 'expiry')
+    return (cause === 'expiry' && !ended && from === login && (await renew())) || cause
   }
 
-  function serveWaiters(): void {
-    if (ended) return failWaiters(ended)
+  /** Whatever comes of it counts for nothing if the login has been replaced meanwhile. */
+  async function advance(from: Login): Promise<void> {
+    try {
+      const next = await nextOf(from)
+      if (typeof next !== 'string') await moveOn(from, next)
+      else if (from === login) end(next)
+    } catch (error) {
+      if (from === login) throw error
+    }
+  }
+
+  function refresh(): Promise<void> {
+    if (refreshing) return refreshing
+    refreshing = advance(login)
+    void refreshing
+      // Calls that only wait for their turn lose nothing by a failure to get more lanes.
+      .catch((error: unknown) => needsRefresh() && queue.fail(error as Error))
+      .then(() => {
+        refreshing = undefined
+        serve()
+      })
+    return refreshing
+  }
+
+  const mayGrow = (): boolean =>
+    !queue.isEmpty && !current.free.length && current.size < maxLanes && !refreshing && !lanesAskedFor
+
+  function grow(): void {
+    patience = undefined
+    if (mayGrow() && mayRefreshEarly() && isSettled()) void refresh()
+  }
+
+  function serve(): void {
+    if (ended) return queue.fail(ended)
+    if (!isSettled()) return
+    queue.serve()
+    if (!queue.isEmpty && needsRefresh()) void refresh()
+    if (mayGrow()) patience ??= setTimeout(grow, PATIENCE_MS)
+    else patience = void clearTimeout(patience)
+  }
+
+  function waitFor<T>(take: () => T | false | undefined, signal?: AbortSignal): Promise<T> {
+    const taken = queue.join(take, signal)
+    serve()
+    return taken
+  }
+
+  function takeLane({ keepalive }: Request, isWrite: boolean): Lane | undefined {
     // The page may be closing, so a keepalive call takes any live token rather than wait for a refresh.
-    for (const waiter of waiters) {
-      const lane = waiter.request.keepalive && Date.now() < current.expiresAt && current.free.shift()
-      if (lane) waiter.take(lane)
-    }
-    if (isRefreshing) return
-    for (const waiter of waiters) {
-      if (needsRefresh()) {
-        isRefreshing = true
-        void refresh()
-          .catch((error: unknown) => failWaiters(error as Error))
-          .then(() => {
-            isRefreshing = false
-            serveWaiters()
-          })
-        return
-      }
-      const lane = current.free.shift()
-      if (!lane) return
-      waiter.take(lane)
-    }
+    const isUsable = (keepalive && Date.now() < current.expiresAt) || !needsRefresh()
+    const lane = isUsable ? current.free.shift() : undefined
+    if (!lane) return undefined
+    inUse.set(lane, [])
+    current.writesInFlight += Number(isWrite)
+    current.wasCrowded ||= current.alive - current.free.length > usualLanes
+    return lane
+  }
+
+  async function idle(): Promise<void> {
+    await Promise.all([...inUse.values()].map((waiting) => new Promise<void>((tell) => waiting.push(tell))))
   }
 
   function end(cause: EndCause): ClientError {
     if (!ended) {
       ended = new ClientError('signed_out', cause)
-      failWaiters(ended)
+      queue.fail(ended)
       onEnd(cause)
     }
     return ended
   }
 
   return {
-    acquire: (request, isWrite) =>
-      new Promise((resolve, reject) => {
-        const { signal } = request
-        signal.throwIfAborted()
-        const abort = (): void => waiter.fail(signal.reason as Error)
-        const leave = (): void => {
-          waiters.delete(waiter)
-          signal.removeEventListener('abort', abort)
-        }
-        const waiter: Waiter = {
-          request,
-          take(lane) {
-            leave()
-            lane.generation.writesInFlight += Number(isWrite)
-            resolve(lane)
-          },
-          fail(error) {
-            leave()
-            reject(error)
-          },
-        }
-        signal.addEventListener('abort', abort)
-        waiters.add(waiter)
-        serveWaiters()
-      }),
+    acquire: (request, isWrite) => waitFor(() => takeLane(request, isWrite), request.signal),
 
     release(lane, isWrite, successor) {
       const { generation } = lane
       generation.writesInFlight -= Number(isWrite)
       if (successor && lane.attempts.length > 0) generation.free.push({ ...lane, token: successor })
       else generation.alive--
-      serveWaiters()
+      for (const tell of inUse.get(lane) ?? []) tell()
+      inUse.delete(lane)
+      serve()
     },
 
+    owns: (lane) => lane.generation.clientId === login.clientId,
+
+    async freshen(withinMs = 0, signal) {
+      const isDueSoon = (): boolean => Date.now() + withinMs >= current.refreshAt
+      // Waiting in the queue brings about any refresh that is needed already.
+      const before = current
+      await waitFor(() => !needsRefresh() && (!isDueSoon() || (!refreshing && mayRefreshEarly())), signal)
+      if (isDueSoon() && isSettled() && (current === before || withinMs === Infinity)) await refresh()
+      if (ended) throw ended
+    },
+
+    async replace(next) {
+      const isOver = idle()
+      login = next
+      await moveOn(next, next)
+      serve()
+      await isOver
+    },
+
+    idle,
     end,
   }
 }

@@ -1,4 +1,5 @@
 // The client's own requests, as opposed to the app's.
+import { sendOwn } from './network'
 import { timeout } from './waiting'
 
 type Fields = Partial<Record<string, string>>
@@ -14,7 +15,7 @@ export const jsonOf = async <T = Fields>(response?: Response): Promise<Partial<T
 
 /** Never throws. The status is 0 if no answer could be read. */
 export async function fetchJson(url: string, init: RequestInit): Promise<[status: number, json: Fields]> {
-  const response = await fetch(url, { signal: timeout(), ...init }).catch(() => undefined)
+  const response = await sendOwn(new Request(url, { signal: timeout(), ...init })).catch(() => undefined)
   return [response?.status ?? 0, await jsonOf(response)]
 }
 

@@ -1,0 +1,26 @@
+export type Body = Document | XMLHttpRequestBodyInit | null
+
+/** By its tag, which also holds for an object from another frame. */
+const kindOf = (value: unknown): string => Object.prototype.toString.call(value).slice('[object '.length, -1)
+
+/** A copy of what `send()` was given. The caller may change its own at once, and ours is sent later. */
+export function snapshotOf(body: unknown): Body {
+  if (body === undefined || body === null) return null
+  if (ArrayBuffer.isView(body)) return new Uint8Array(body.buffer, body.byteOffset, body.byteLength).slice()
+  const kind = kindOf(body)
+  if (kind === 'Blob' || kind === 'File') return body as Blob
+  if (kind === 'ArrayBuffer') return (body as ArrayBuffer).slice(0)
+  if (kind === 'URLSearchParams') return new URLSearchParams(body as URLSearchParams)
+  if (kind.endsWith('Document')) return (body as Document).cloneNode(true) as Document
+  if (kind !== 'FormData') return String(body as unknown)
+  const form = new FormData()
+  for (const [name, value] of body as FormData) form.append(name, value)
+  return form
+}
+
+/** In bytes. Only the browser knows how long a form or a document will be. */
+export function sizeOf(body: NonNullable<Body>): number | undefined {
+  if (body instanceof FormData || kindOf(body).endsWith('Document')) return undefined
+  if (typeof body === 'string' || body instanceof URLSearchParams) return new Blob([String(body)]).size
+  return 'size' in body ? body.size : (body as ArrayBuffer).byteLength
+}

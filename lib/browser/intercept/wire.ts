@@ -1,0 +1,101 @@
+// Each try of an intercepted call is a real XMLHttpRequest, so the browser does the encoding, decoding and parsing.
+import { ownXhr, responseOf } from '../support/xhr'
+import type { Body } from './body'
+
+/** The methods that `intercept` replaces. */
+export interface XhrMethods {
+  open: (this: XMLHttpRequest, method: string, url: string | URL, isAsync?: boolean) => void
+  setRequestHeader: (this: XMLHttpRequest, name: string, value: string) => void
+  overrideMimeType: (this: XMLHttpRequest, mimeType: string) => void
+  send: (this: XMLHttpRequest, body?: Body) => void
+}
+
+/** What the caller chose, beyond what a Request holds. */
+export interface WireSettings {
+  body: Body
+  responseType: XMLHttpRequestResponseType
+  mimeType?: string
+}
+
+/** Hears each event, with the state that the request was in at the time. */
+export type Listener = (event: Event, readyState: number) => void
+
+/** One try. */
+export interface Wire {
+  xhr: XMLHttpRequest
+  /** Its status and headers, for the client to judge. There is no body. */
+  head: Promise<Response>
+  start(): void
+  /** Takes this try as the answer: passes on the events since its headers arrived, and all later ones. */
+  follow(listener: Listener): void
+  /** Stops it without a sound. */
+  drop(): void
+}
+
+const UPLOAD_EVENTS = ['loadstart', 'progress', 'load']
+const RESPONSE_EVENTS = ['readystatechange', 'progress', 'load', 'error']
+
+function prepare(request: Request, settings: WireSettings, methods: XhrMethods): XMLHttpRequest {
+  const xhr = ownXhr()
+  // A page's own wrapper of `open` may add a header, which it has added to the caller's request too.
+  xhr.setRequestHeader = (name, value) => {
+    if (!request.headers.has(name)) methods.setRequestHeader.call(xhr, name, value)
+  }
+  methods.open.call(xhr, request.method, request.url, true)
+  for (const [name, value] of request.headers) methods.setRequestHeader.call(xhr, name, value)
+  if (settings.mimeType) methods.overrideMimeType.call(xhr, settings.mimeType)
+  xhr.responseType = settings.responseType
+  xhr.withCredentials = request.credentials === 'include'
+  return xhr
+}
+
+/** `onStop` is called if the browser itself aborts the request, as `window.stop()` does. */
+export function openWire(
+  request: Request,
+  settings: WireSettings,
+  methods: XhrMethods,
+  { onUpload, onStop }: { onUpload: (event: ProgressEvent) => void; onStop: () => void },
+): Wire {
+  request.signal.throwIfAborted()
+  const xhr = prepare(request, settings, methods)
+  // A redirect may have turned the call into a GET.
+  const body = ['GET', 'HEAD'].includes(request.method) ? null : settings.body
+  const held: Parameters<Listener>[] = []
+  let listener: Listener = (...heard) => held.push(heard)
+  let isDropped = false
+
+  function listen(target: EventTarget, types: string[], hear: (event: ProgressEvent) => void): void {
+    for (const type of types)
+      target.addEventListener(type, (event) => isDropped || hear(event as ProgressEvent))
+  }
+
+  let fail: (error: Error) => void
+  const head = new Promise<Response>((resolve, reject) => {
+    fail = reject
+    let hasHead = false
+    listen(xhr, ['readystatechange'], () => {
+      if (hasHead || !xhr.status) return
+      hasHead = true
+      resolve(responseOf(xhr, request))
+    })
+    listen(xhr, ['error'], () => reject(new TypeError('Failed to fetch')))
+  })
+  listen(xhr, RESPONSE_EVENTS, (event) => listener(event, xhr.readyState))
+  listen(xhr, ['abort'], onStop)
+  if (body !== null) listen(xhr.upload, UPLOAD_EVENTS, onUpload)
+
+  return {
+    xhr,
+    head,
+    follow(next) {
+      for (const heard of held) if (!isDropped) next(...heard)
+      listener = next
+    },
+    drop() {
+      isDropped = true
+      xhr.abort()
+      fail(new DOMException('The request was aborted', 'AbortError'))
+    },
+    start: () => methods.send.call(xhr, body),
+  }
+}
