@@ -1,5 +1,6 @@
 import { HOUR, SECOND } from '../common/time'
 import type { EndCause, RefusalReason } from '../protocol'
+import type { AllowanceStore } from './allowances'
 import type { Charge, Charged, Usage } from './charges'
 
 /** How long a store must remember whatever bears on a one-time id. */
@@ -138,7 +139,7 @@ export interface BanChanges {
  *
  * Each is atomic, runs on the store's clock and rejects with StoreError. `app` is the parent client.
  */
-export interface Store {
+export interface Store extends AllowanceStore {
   /** Counts a request to the host. Ids stamped with `now` or later are within the store's records. */
   countVisit(app: string, charges: Charge[]): Promise<Charged & { now: number }>
   /** Makes the charges, and does nothing else. */

@@ -1,6 +1,7 @@
 import { integer, shape, withDefault } from '../../common/checks'
 import type { Bucket } from '../sliding-window'
 import { CLIENT_ID_CLOCK_SLACK, type Store } from '../store'
+import { Allowances } from './allowances'
 import { Bans } from './bans'
 import { ExpiringTable } from './expiring-table'
 import { Families } from './families'
@@ -47,6 +48,7 @@ export function memoryStore(options: MemoryStoreOptions = {}): Store {
   }
   const families = new Families(table, (app, charges, now) => chargeAll(quotas, app, charges, now))
   const tickets = new Tickets(table, families, (app, charges, now) => chargeAll(quotas, app, charges, now))
+  const allowances = new Allowances(quotas, ownQuotas, table('quotas that were reset'))
   const bans = new Bans(clock)
   const wholeSince = clock()
 
@@ -86,6 +88,12 @@ export function memoryStore(options: MemoryStoreOptions = {}): Store {
     loginStates: (app, logins) => decide((now) => logins.map((login) => families.stateOf(app, login, now))),
     // Looking at every login is cheap here, so this store keeps no list of ends.
     recentEnds: () => Promise.resolve({ cursor: { epoch: '', sequence: 0 } }),
+
+    takeAllowance: (app, allowance) => decide((now) => allowances.take(app, allowance, now)),
+    refundAllowance: (app, allowance, receipt) =>
+      decide((now) => allowances.refund(app, allowance, receipt, now)),
+    readCounts: (app, counter, span) => decide((now) => allowances.read(app, counter, span, now)),
+    resetCounts: (app, counter) => decide((now) => allowances.reset(app, counter, now)),
 
     ban: (range, reason, durationMs) => decide((now) => bans.ban(range, reason, durationMs, now)),
     banOffender: (offence) => decide((now) => bans.banOffender(offence, now)),

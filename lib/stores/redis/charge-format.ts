@@ -27,6 +27,10 @@ const KEY_NAMES: Record<WindowId['name'], (subject: string) => string> = {
   debt: (subject) => `debt:${subject}`,
 }
 
+/** The hash that holds a subject's windows. */
+export const keyNameOf = ({ name, subject }: Pick<WindowId, 'name' | 'subject'>): string =>
+  KEY_NAMES[name](subject)
+
 type KeyOf = (window: WindowId) => number
 
 const writeTally = (keyOf: KeyOf, tally: Tally): unknown[] => [

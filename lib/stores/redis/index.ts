@@ -2,6 +2,7 @@ import { LRUCache } from 'lru-cache'
 import { randomText } from '../../common/crypto'
 import type { GrantResult, Store, TokenRefused } from '../store'
 import { adviseOnServer } from './advice'
+import { allowanceMethods } from './allowance-methods'
 import { AppList } from './app-list'
 import { banMethods } from './ban-methods'
 import { readDecision, readUsages, userKey, writeCharges } from './charge-format'
@@ -125,6 +126,7 @@ export function redisStore(options: RedisStoreOptions): Store {
     },
 
     ...loginMethods(of),
+    ...allowanceMethods(of),
     ...banMethods(shared),
   }
 }
