@@ -2,13 +2,17 @@ import type { Request } from 'express'
 import type { Report } from '../common/events'
 import type { Refuse } from '../http/refusal'
 import type { TokenType } from '../protocol'
+import type { AccessTokenPayload } from '../tokens/access-token'
 import type { Auth } from './auth'
+import type { ApiGuardOptions } from './options'
 
 /** What the middleware behind a guard takes over from it. */
 export interface Guard {
   refuse: Refuse
   onEvent: Report
   requireDpop: boolean
+  /** As the application gave them. */
+  options: Pick<ApiGuardOptions, 'onEvent' | 'origins' | 'quotas' | 'cost' | 'crowd' | 'reportOnly'>
 }
 
 /** Who a request was let in as. */
@@ -17,10 +21,16 @@ export interface Caller {
   scopes: readonly string[]
 }
 
+interface OurCaller {
+  caller: Required<Auth>
+  /** The claims as they were signed. Handlers can change those in `caller`. */
+  signed: AccessTokenPayload
+}
+
 /** What a guard knew when it let a request in. Unlike `req.auth`, no other middleware writes it. */
 export type Admission = { guard: Guard } & (
-  | { by: 'token'; caller: Required<Auth>; scheme: TokenType; token: string }
-  | { by: 'ticket'; caller: Required<Auth> }
+  | ({ by: 'token'; scheme: TokenType; token: string } & OurCaller)
+  | ({ by: 'ticket' } & OurCaller)
   | { by: 'fallback'; caller: Caller; fallback: object; user: unknown }
   | { by: 'nothing'; caller: undefined }
 )

@@ -4,7 +4,9 @@ import { warnOnce } from '../common/warnings'
 import type { Charge } from '../stores/charges'
 import { crowdOfUsers } from '../stores/crowd'
 import type { Auth } from './auth'
+import { warnOfNoEffect } from './mistakes'
 import type { Resolver, Settings } from './options'
+import { warnIfUserIsRead } from './request-user'
 
 type Charges = (req: Request, auth: Auth, user: string) => Charge[] | Promise<Charge[]>
 
@@ -17,8 +19,19 @@ function warnIfOneUserCanExhaust(perUser: Quota, perClient: Quota): void {
   )
 }
 
+/** For a cost and a limit that are both fixed. */
+export function warnIfNothingFits(cost: unknown, limit: unknown, quota: string): void {
+  if (typeof cost !== 'number' || typeof limit !== 'number' || cost <= limit) return
+  warnOfNoEffect(
+    {},
+    `cost is more than the whole limit of ${quota}, so no request fits. Lower it, or raise the limit.`,
+  )
+}
+
+type ChargeSettings = Pick<Settings, 'quotas' | 'cost' | 'crowd'> & Partial<Pick<Settings, 'loadUser'>>
+
 /** Makes the function that says what a request is to be charged. */
-export function chargesFrom({ quotas, cost, crowd }: Pick<Settings, 'quotas' | 'cost' | 'crowd'>): Charges {
+export function chargesFrom({ quotas, cost, crowd, loadUser }: ChargeSettings): Charges {
   function toCharges(auth: Auth, user: string, [perUser, perClient, cost]: [Quota, Quota, number]): Charge[] {
     const own: Charge = {
       name: 'user',
@@ -41,6 +54,9 @@ export function chargesFrom({ quotas, cost, crowd }: Pick<Settings, 'quotas' | '
     ]
   }
 
+  for (const [name, quota] of Object.entries(quotas))
+    if (typeof quota !== 'function') warnIfNothingFits(cost, quota.limit, `quotas.${name}`)
+
   const { user: perUser, client: perClient } = quotas
   if (typeof perUser !== 'function' && typeof perClient !== 'function') {
     warnIfOneUserCanExhaust(perUser, perClient)
@@ -51,6 +67,12 @@ export function chargesFrom({ quotas, cost, crowd }: Pick<Settings, 'quotas' | '
   return async (req, auth, user) => {
     const resolve = <T extends Quota | number>(value: T | Resolver<T>): Promise<T> =>
       typeof value === 'function' ? value(req, auth) : Promise.resolve(value)
-    return toCharges(auth, user, await Promise.all([resolve(perUser), resolve(perClient), resolve(cost)]))
+    const resolveAll = (): Promise<[Quota, Quota, number]> =>
+      Promise.all([resolve(perUser), resolve(perClient), resolve(cost)])
+    return toCharges(
+      auth,
+      user,
+      await (loadUser ? warnIfUserIsRead(req, loadUser, resolveAll) : resolveAll()),
+    )
   }
 }

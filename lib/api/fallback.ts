@@ -5,13 +5,19 @@ import type { Settings } from './options'
 
 export type Fallback = NonNullable<Settings['fallback']>
 
+const MAKES_MIDDLEWARE =
+  "apiGuard: fallback returned middleware without running it. Give the middleware itself, as in fallback: passport.authenticate('jwt')"
+
 /** Settles when the middleware calls `next` or fails. If it answers the request itself, this never does. */
 function run(middleware: Fallback, req: Request, res: Response): Promise<void> {
   return new Promise((resolve, reject) => {
     // Express would take 'route' as leave to go on. Here it is a failure, like any other value.
     // eslint-disable-next-line @typescript-eslint/prefer-promise-reject-errors -- the guard sorts what was thrown
     const next = (error?: unknown): void => (error ? reject(error) : resolve())
-    Promise.resolve(middleware(req, res, next)).catch(reject)
+    Promise.resolve(middleware(req, res, next)).then((result) => {
+      // Nothing would ever call `next`, and the request would hang.
+      if (typeof result === 'function' && !res.headersSent) reject(new TypeError(MAKES_MIDDLEWARE))
+    }, reject)
   })
 }
 

@@ -1,3 +1,4 @@
+import { isPromise } from 'node:util/types'
 import express, { type NextFunction, type Request, type RequestHandler, type Response } from 'express'
 import {
   boolean,
@@ -5,7 +6,7 @@ import {
   type Check,
   fail,
   integer,
-  listOf,
+  isRecord,
   matching,
   optional,
   shape,
@@ -21,8 +22,10 @@ import {
   quota,
   secrets,
 } from '../options/shared'
-import { baseUrl, origin } from '../common/urls'
+import { originList, type OriginPattern } from '../common/origins'
+import { baseUrl } from '../common/urls'
 import type { Auth } from './auth'
+import { warnOfNoEffect } from './mistakes'
 import type { LoadUser } from './request-user'
 
 /** A fixed value, or one worked out for each request. The token is genuine by then, but may yet prove spent. */
@@ -32,8 +35,8 @@ export interface ApiGuardOptions extends CommonOptions {
   secret: Secret
   issuer: string
   audience: string
-  /** The other origins whose pages may call. Leave it out if the app's own `cors()` comes first. */
-  origins?: readonly string[]
+  /** The other origins whose pages may call, or patterns of them. Leave it out if your own `cors()` comes first. */
+  origins?: readonly OriginPattern[]
   quotas?: {
     /** For each user of a parent client. Default: 300 a minute. */
     user?: PerRequest<Partial<Quota>>
@@ -74,8 +77,13 @@ function perRequest<T>(check: Check<T>): Check<T | Resolver<T>> {
   return (value, name) => {
     if (typeof value !== 'function') return check(value, name)
     const compute = value as (req: Request, auth: Auth) => unknown
-    // A function that returns nothing has a bug, so it gets an error and not the default.
-    return async (req, auth) => check((await compute(req, auth)) ?? null, `${name}()`)
+    return async (req, auth) => {
+      const result = await compute(req, auth)
+      if (isRecord(result) && 'limit' in result && result.limit === undefined)
+        warnOfNoEffect(compute, `${name}() gave an undefined limit, so the default applies. Return a number.`)
+      // A function that returns nothing has a bug, so it gets an error and not the default.
+      return check(result ?? null, `${name}()`)
+    }
   }
 }
 
@@ -91,6 +99,18 @@ const requestProperty: Check<string> = (value, name) => {
   return isTaken ? fail(name, 'is a property that Express needs; choose another, such as "user"') : property
 }
 
+const fallbackWhen: Check<(req: Request) => unknown> = (value, name) => {
+  const test = callback<(req: Request) => unknown>()(value, name)
+  return (req) => {
+    const result = test(req)
+    if (isPromise(result)) {
+      warnOfNoEffect(test, `${name} returned a promise, which always counts as true. Make it synchronous.`)
+      result.catch(() => undefined)
+    }
+    return result
+  }
+}
+
 /** The options that say what a caller is charged. */
 export const quotaOptions = {
   quotas: withDefault(shape({ user: perRequest(quota(300)), client: perRequest(quota(30_000)) }), {}),
@@ -104,13 +124,13 @@ const fields = shape({
   secret: secrets,
   issuer: baseUrl,
   audience,
-  origins: optional(listOf(origin)),
+  origins: optional(originList()),
   ...quotaOptions,
   requireDpop: withDefault(boolean, false),
   publicUrl: optional(baseUrl),
   credentialsRequired: withDefault(boolean, true),
   fallback: optional(callback<(req: Request, res: Response, next: NextFunction) => unknown>()),
-  fallbackWhen: optional(callback<(req: Request) => unknown>()),
+  fallbackWhen: optional(fallbackWhen),
   requestProperty: withDefault(requestProperty, 'auth'),
   loadUser: optional(callback<LoadUser>()),
   tickets: withDefault(boolean, false),

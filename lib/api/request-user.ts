@@ -6,6 +6,7 @@ import { warnOnce } from '../common/warnings'
 import { invalidToken, unauthorized } from '../rolling/challenge'
 import { type Admission, isOurs } from './admissions'
 import type { Auth } from './auth'
+import { warnOfNoEffect } from './mistakes'
 
 export type LoadUser = (auth: Auth, req: Request) => unknown
 
@@ -73,15 +74,45 @@ export async function loadRequestUser(
   loadUser: LoadUser,
 ): Promise<void> {
   setUser(req, await findUser(req, res, admission, loadUser))
-  warnIfSetLater(req, res, admission.by === 'nothing')
+  if (admission.by !== 'nothing') warnIfSetLater(req, res, false)
 }
 
-/** For an anonymous caller at a guard that has no `loadUser`, and so leaves `req.user` alone. */
-export function warnIfCookieGetsIn(req: Request, res: Response, guard: object): void {
-  if (!userOf(req)) return warnIfSetLater(req, res, true)
-  warnOnce(
-    guard,
-    'COOKIE_USER',
-    'apiGuard let in a caller with no token, but req.user is set, probably from a session cookie. Checks such as req.isAuthenticated() will pass, with no token and no quota. Give apiGuard loadUser, which sets req.user from the token alone.',
-  )
+/** For an anonymous caller, whom other middleware may have made to look like a known one. */
+export function warnIfCookieGetsIn(req: Request, res: Response, settings: { requestProperty: string }): void {
+  const { requestProperty } = settings
+  const warn = (property: string, fix: string): void =>
+    warnOnce(
+      settings,
+      'COOKIE_USER',
+      `apiGuard let in a caller with no token, but req.${property} is set, probably from a cookie. Your checks of it will pass, with no token and no quota. ${fix}.`,
+    )
+  if (userOf(req))
+    return warn(userProperty(req), 'Give apiGuard loadUser, which sets req.user from the token alone')
+  if (propertiesOf(req)[requestProperty])
+    warn(requestProperty, 'Check authOf(req), which only the guard sets')
+  warnIfSetLater(req, res, true)
+}
+
+/**
+ * The user is loaded only for a request that the quotas admit, so their functions cannot read it.
+ * One that tries, as in `req.user?.plan`, would quietly put everyone on the default plan.
+ */
+export async function warnIfUserIsRead<T>(
+  req: Request,
+  loadUser: LoadUser,
+  run: () => Promise<T>,
+): Promise<T> {
+  const becomePlain = (value: unknown): void =>
+    void Object.defineProperty(req, 'user', { value, writable: true, enumerable: true, configurable: true })
+  const warn = (): void =>
+    warnOfNoEffect(
+      loadUser,
+      "a function in apiGuard's quotas or cost read req.user, which loadUser sets only afterwards. Use its second argument, auth, or a quota() after the guard.",
+    )
+  Object.defineProperty(req, 'user', { get: warn, set: becomePlain, enumerable: false, configurable: true })
+  try {
+    return await run()
+  } finally {
+    becomePlain(undefined)
+  }
 }

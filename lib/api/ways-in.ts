@@ -4,7 +4,7 @@ import onHeaders from 'on-headers'
 import { fingerprint } from '../common/crypto'
 import { warnOnce } from '../common/warnings'
 import { exposeOurHeaders } from '../http/cors'
-import { invalidToken, noCredentials, unauthorized } from '../rolling/challenge'
+import { invalidToken, unauthorized } from '../rolling/challenge'
 import { targetOf } from '../rolling/credentials'
 import { rollResponse } from '../rolling/rolling-response'
 import { tokenSpender } from '../rolling/spend-token'
@@ -19,16 +19,7 @@ import { waitForGroup } from './groups'
 import type { Settings } from './options'
 import { RequestAuth } from './request-auth'
 import { userOf } from './request-user'
-import { hasTicket, type TicketRedeemer, ticketRedeemer } from './tickets'
-
-/** For an answer that holds no successor. The application may cache it, but not for callers with a token. */
-function answerWithoutRolling(req: Request, res: Response): void {
-  if (admissionOf(req)) return
-  onHeaders(res, () => {
-    res.vary('Authorization')
-    if (req.headers.origin !== undefined) exposeOurHeaders(res)
-  })
-}
+import { hasTicket, noTicketsHere, type TicketRedeemer, ticketRedeemer } from './tickets'
 
 /** Makes the function that chooses a request's way in, and takes it. It may also throw at once. */
 export function admitter(
@@ -39,6 +30,17 @@ export function admitter(
   const spender = tokenSpender(settings)
   const tickets = settings.tickets ? ticketRedeemer(settings) : undefined
   const chargesFor = chargesFrom(settings)
+
+  /** For an answer that holds no successor. The application may cache it, but not for callers with a token. */
+  function answerWithoutRolling(req: Request, res: Response): void {
+    if (admissionOf(req)) return
+    // As the headers go out, since a handler may have replaced them.
+    onHeaders(res, () => {
+      if (settings.origins) res.vary('Origin')
+      res.vary('Authorization')
+      if (req.headers.origin !== undefined) exposeOurHeaders(res)
+    })
+  }
 
   async function byToken(req: Request, res: Response): Promise<Admission> {
     const rolling = rollResponse(req, res)
@@ -57,7 +59,7 @@ export function admitter(
       throw error
     }
     enforceQuotas(res, settings, caller, charges, await spender.spend(res, token, proof, charges))
-    return { guard, by: 'token', caller, scheme: token.scheme, token: token.token }
+    return { guard, by: 'token', caller, signed: token.payload, scheme: token.scheme, token: token.token }
   }
 
   async function byTicket(req: Request, res: Response, redeemer: TicketRedeemer): Promise<Admission> {
@@ -67,7 +69,7 @@ export function admitter(
     )
     const caller = new RequestAuth(payload, store, res)
     enforceQuotas(res, settings, caller, charges, usages)
-    return { guard, by: 'ticket', caller }
+    return { guard, by: 'ticket', caller, signed: payload }
   }
 
   async function byFallback(req: Request, res: Response, middleware: Fallback): Promise<Admission> {
@@ -94,7 +96,7 @@ export function admitter(
   /** Another guard has spent the token or ticket, but this one's secret, audience and rules may differ. */
   function again(req: Request, res: Response, first: Admission): Admission {
     if (first.by !== 'token') {
-      if (!tickets) throw noCredentials(res, requireDpop)
+      if (!tickets) throw noTicketsHere(res, settings)
       tickets.checkAgain(req, res)
     } else if (spender.credentialsOf(req, res).token !== first.token) {
       throw new Error('apiGuard: the Authorization header changed after a guard had admitted the request')
@@ -108,6 +110,8 @@ export function admitter(
     if (tickets && hasTicket(req)) return byTicket(req, res, tickets)
     const kind = credentialKind(req, settings)
     if (kind === 'foreign' && fallback) return byFallback(req, res, fallback)
+    // Whoever sends a ticket means to be known, and must not be served as anonymous.
+    if (kind === 'none' && hasTicket(req)) throw noTicketsHere(res, settings)
     return kind === 'none' && !credentialsRequired ? anonymously(req, res) : byToken(req, res)
   }
 }

@@ -1,11 +1,10 @@
 import type { ServerResponse } from 'node:http'
-import type { GuardEvent, QuotaKind, QuotaName } from '../common/events'
+import type { QuotaKind, QuotaName, QuotaRefusedEvent } from '../common/events'
 import { wholeSeconds } from '../common/time'
 import type { Charge, Usage } from '../stores/charges'
 import type { Refusal } from './refusal'
 
 type QuotaRefusal = Refusal & { quota: QuotaName }
-type QuotaEvent = Extract<GuardEvent, { type: 'quota_refused' }>
 
 const DESCRIPTIONS: Record<QuotaKind, string> = {
   page: 'Too many pages were requested from your address.',
@@ -49,8 +48,8 @@ export function quotaRefusal(charges: readonly Charge[], usages: readonly Usage[
 /** The event that reports a refusal from `quotaRefusal()`. */
 export function quotaEvent(
   { quota, crowd }: QuotaRefusal,
-  details: Omit<QuotaEvent, 'type' | 'quota' | 'crowd'>,
-): QuotaEvent {
+  details: Omit<QuotaRefusedEvent, 'type' | 'quota' | 'crowd'>,
+): QuotaRefusedEvent {
   return { type: 'quota_refused', quota, ...(crowd && { crowd }), ...details }
 }
 

@@ -1,6 +1,7 @@
 import type { IncomingMessage } from 'node:http'
-import { boolean, listOf, optional, shape, withDefault } from '../../common/checks'
-import { baseUrl, origin } from '../../common/urls'
+import { boolean, optional, shape, withDefault } from '../../common/checks'
+import { originList, type OriginPattern } from '../../common/origins'
+import { baseUrl } from '../../common/urls'
 import { audience, onEvent, type Quota, secrets, store } from '../../options/shared'
 import type { Auth } from '../auth'
 import { type ApiGuardOptions, quotaOptions } from '../options'
@@ -11,8 +12,8 @@ type AsForTheApi =
   'store' | 'secret' | 'issuer' | 'audience' | 'onEvent' | 'requireDpop' | 'reportOnly' | 'crowd'
 
 export interface SocketGuardOptions extends Pick<ApiGuardOptions, AsForTheApi> {
-  /** The origins whose pages may connect, the server's own included. */
-  origins: readonly string[]
+  /** The origins whose pages may connect, or patterns of them. List the server's own too. */
+  origins: readonly OriginPattern[]
   /** The same quotas as the API's, with the same defaults. Give both guards the same limits. */
   quotas?: { user?: PerSocket<Partial<Quota>>; client?: PerSocket<Partial<Quota>> }
   /** What opening a socket takes from both quotas. Default: 1. */
@@ -27,7 +28,7 @@ export const checkOptions = shape({
   secret: secrets,
   issuer: baseUrl,
   audience,
-  origins: listOf(origin, 1),
+  origins: originList(1),
   ...quotaOptions,
   requireDpop: withDefault(boolean, false),
   publicUrl: optional(baseUrl),

@@ -1,20 +1,21 @@
 import type { IncomingMessage } from 'node:http'
 import type { Request } from 'express'
+import { fail, isRecord } from '../../common/checks'
 import { fingerprint } from '../../common/crypto'
-import { type Refusal, Refused, STORE_UNAVAILABLE } from '../../http/refusal'
+import { matchesOrigin } from '../../common/origins'
+import { warnOnce } from '../../common/warnings'
+import { type Refusal, Refused, refuser, STORE_UNAVAILABLE } from '../../http/refusal'
 import { splitTarget } from '../../http/request-target'
 import { endpointUrl } from '../../protocol'
+import type { Charge, Usage } from '../../stores/charges'
 import { StoreError } from '../../stores/store'
+import { type Guard, recordAdmission } from '../admissions'
 import { type Auth, plainAuth } from '../auth'
 import { chargesFrom } from '../charges'
 import { overQuotaRefusal } from '../enforce-quotas'
-import {
-  invalidTicket,
-  type Presented,
-  splitTicket,
-  ticketCheck,
-  withoutTicket,
-} from '../tickets/ticket-check'
+import { warnIfNobodyHears } from '../mistakes'
+import { type Presented, ticketCheck } from '../tickets/ticket-check'
+import { withoutTicket } from '../tickets/ticket-url'
 import { endedSignal } from './ended-signal'
 import { checkOptions, type SocketGuardOptions } from './options'
 
@@ -46,12 +47,33 @@ const asError = (refusal: Refusal): SocketRefusal =>
 
 const ignore = (): void => undefined
 
+/** Catches a guard that was mounted as middleware or as a listener, which pass other things in second place. */
+function checkSession(session: SocketSession | undefined): void {
+  if (!session || isRecord(session.closed)) return
+  fail(
+    'socketGuard:',
+    "its result is neither middleware nor a listener. In your 'upgrade' listener, await admit(req) or admit(req, { ticketUrl, closed })",
+  )
+}
+
+/** A count can pass this guard's limit only if another guard, which shares it, has a higher one. */
+function warnIfLimitsDiffer(options: SocketGuardOptions, charges: Charge[], usages: Usage[]): void {
+  if (options.quotas || !charges.some(({ limit }, at) => (usages[at]?.used ?? 0) > limit)) return
+  warnOnce(
+    options,
+    'SOCKET_QUOTAS',
+    "socketGuard has the default quotas, but shares its counts with a guard that allows more, so busy users cannot connect. Give it apiGuard's quotas.",
+  )
+}
+
 /** Lets a socket open once for each ticket, within the quotas, and says when its login has ended. */
 export function socketGuard(
   options: SocketGuardOptions,
 ): (req: IncomingMessage, session?: SocketSession) => Promise<AdmittedSocket> {
   const settings = checkOptions(options, 'socketGuard')
-  const { store, origins, publicUrl } = settings
+  warnIfNobodyHears('socketGuard', options)
+  const { store, origins, publicUrl, onEvent, requireDpop } = settings
+  const guard: Guard = { refuse: refuser(undefined), onEvent, requireDpop, options }
   const tickets = ticketCheck(settings)
   const chargesFor = chargesFrom(settings)
 
@@ -62,23 +84,25 @@ export function socketGuard(
 
   function isFromAllowedPage(req: IncomingMessage): boolean {
     const { origin, 'sec-fetch-site': site } = req.headers
-    if (origin !== undefined) return origins.includes(origin)
+    if (origin !== undefined) return matchesOrigin(origins, origin)
     // A WebSocket always names its origin, but a long poll of the page's own does not.
-    const ownHost = baseOf(req).split('/')[2]
-    return site === 'same-origin' && origins.some((each) => new URL(each).host === ownHost)
+    const ownHost = baseOf(req).split('/')[2] ?? ''
+    return (
+      site === 'same-origin' &&
+      ['https', 'http'].some((scheme) => matchesOrigin(origins, `${scheme}://${ownHost}`))
+    )
   }
 
   function ticketOf(req: IncomingMessage, session: SocketSession | undefined): Presented {
     const { method, url = '' } = req
     const carrier = session ? session.ticketUrl : url
-    const found = typeof carrier === 'string' && splitTicket(splitTarget(carrier).query)
-    if (!found) throw invalidTicket('The request has no ticket.')
+    const query = typeof carrier === 'string' ? splitTarget(carrier).query : ''
     // The path is always the request's, or an image's ticket could open a session.
     const target = {
       url: endpointUrl(baseOf(req), splitTarget(url).path),
       isProxied: publicUrl !== undefined,
     }
-    return { ...found, method, target }
+    return { method, target, query }
   }
 
   async function admit(req: IncomingMessage, session?: SocketSession): Promise<AdmittedSocket> {
@@ -88,16 +112,21 @@ export function socketGuard(
       chargesFor(req as Request, plainAuth(payload), fingerprint(payload.sub)),
     )
     const auth = plainAuth(payload)
+    warnIfLimitsDiffer(options, charges, usages)
     const refusal = overQuotaRefusal(settings, auth, charges, usages)
     if (refusal) throw new Refused(refusal)
 
     const ended = endedSignal(store, payload, session ? session.closed : req.socket)
     if (ended.aborted) throw new Refused(STORE_UNAVAILABLE)
     req.url &&= withoutTicket(req.url)
-    return { auth: Object.defineProperty(auth, 'ended', { value: ended }), ended }
+    const caller = Object.defineProperty(auth, 'ended', { value: ended }) as Required<Auth>
+    // A session's ticket did not come with this request, so it says nothing about the request's own URL.
+    if (!session) recordAdmission(req as Request, { guard, by: 'ticket', caller, signed: payload })
+    return { auth: caller, ended }
   }
 
   return async function socketGuard(req, session) {
+    checkSession(session)
     // Node hands an upgrade's socket over with no listener, so a reset while we wait would end the process.
     if (!session) req.socket.on('error', ignore)
     try {
@@ -105,7 +134,7 @@ export function socketGuard(
     } catch (error) {
       if (error instanceof Refused) throw asError(error.refusal)
       if (!(error instanceof StoreError)) throw error
-      settings.onEvent({ type: 'store_fault', message: error.message })
+      onEvent({ type: 'store_fault', message: error.message })
       throw asError(STORE_UNAVAILABLE)
     }
   }

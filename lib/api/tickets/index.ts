@@ -9,14 +9,13 @@ import { targetOf } from '../../rolling/credentials'
 import { keepPrivate } from '../../rolling/rolling-response'
 import {
   type ChargesFor,
-  invalidTicket,
   type Presented,
   type Redeemed,
-  splitTicket,
+  refuseTicket,
   ticketCheck,
   type TicketSettings,
-  withoutTicket,
 } from './ticket-check'
+import { mentionsTicket, withoutTicket } from './ticket-url'
 
 export interface TicketRedeemer {
   /** Spends the request's ticket and takes it out of the URL, or throws Refused. */
@@ -31,7 +30,7 @@ const presentedWith = new WeakMap<Request, Presented>()
 
 /** A token comes before a ticket. Other schemes do not: a browser adds a site's Basic password to an image. */
 export const hasTicket = ({ originalUrl, headers }: Request): boolean =>
-  !OUR_SCHEMES.test(headers.authorization ?? '') && splitTicket(splitTarget(originalUrl).query) !== undefined
+  !OUR_SCHEMES.test(headers.authorization ?? '') && mentionsTicket(splitTarget(originalUrl).query)
 
 /** So that no handler, redirect or later log line repeats it. */
 function hideTicket(req: Request): void {
@@ -51,25 +50,34 @@ function withChallenge(res: Response, error: unknown): unknown {
   return isUnauthorized ? unauthorized(res, 'Bearer', error.refusal) : error
 }
 
+/** The refusal of a ticket by a guard that was not told to take them. */
+export function noTicketsHere(res: Response, settings: TicketSettings): Refused {
+  const description = 'This route takes no tickets. Each of its guards needs tickets: true.'
+  return unauthorized(res, 'Bearer', refuseTicket(settings, 'malformed', description).refusal)
+}
+
 export function ticketRedeemer(settings: TicketSettings & { publicUrl: string | undefined }): TicketRedeemer {
   const check = ticketCheck(settings)
 
+  /** Remembered for a second guard, since the first takes the ticket out of the URL. */
   function presentedBy(req: Request): Presented {
-    const presented = presentedWith.get(req)
-    if (!presented) throw invalidTicket('The request has no ticket.')
+    const presented = presentedWith.get(req) ?? {
+      method: req.method,
+      target: targetOf(req, settings.publicUrl),
+      query: splitTarget(req.originalUrl).query,
+    }
+    presentedWith.set(req, presented)
     return presented
   }
 
   return {
     async redeem(req, res, chargesFor) {
-      const found = splitTicket(splitTarget(req.originalUrl).query)
-      if (found)
-        presentedWith.set(req, { ...found, method: req.method, target: targetOf(req, settings.publicUrl) })
+      const presented = presentedBy(req)
       hideTicket(req)
       keepPrivate(res)
       sendNoReferrer(res)
       try {
-        return await check.redeem(presentedBy(req), chargesFor)
+        return await check.redeem(presented, chargesFor)
       } catch (error) {
         throw withChallenge(res, error)
       }

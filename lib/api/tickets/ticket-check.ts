@@ -1,14 +1,17 @@
 // What apiGuard and socketGuard both do with a ticket.
 import { fingerprint, type Secrets } from '../../common/crypto'
+import { type Report, reportRefusedToken, type WhyInvalid } from '../../common/events'
 import { Refused } from '../../http/refusal'
 import type { Target } from '../../http/same-target'
 import { TICKET_PARAMETER } from '../../protocol'
 import { invalidToken } from '../../rolling/challenge'
+import { loginOf } from '../../rolling/credentials'
 import type { Charge, Usage } from '../../stores/charges'
 import type { Store, TokenRefused } from '../../stores/store'
 import type { AccessTokenPayload } from '../../tokens/access-token'
 import { type Ticket, TICKET_LIFETIME_MS, ticketSealer } from '../../tokens/ticket'
 import { isTicketFor } from '../../tokens/ticket-target'
+import { mentionsTicket, splitTicket } from './ticket-url'
 
 export interface TicketSettings {
   store: Store
@@ -16,14 +19,14 @@ export interface TicketSettings {
   issuer: string
   audience: string
   requireDpop: boolean
+  onEvent: Report
 }
 
-/** A ticket, and the request that brought it. */
+/** The request that should hold a ticket. */
 export interface Presented {
-  sealed: string
   method: string | undefined
   target: Target
-  /** Without the ticket. */
+  /** Raw, with the ticket still in it. */
   query: string
 }
 
@@ -42,41 +45,35 @@ export interface TicketCheck {
   redeem(presented: Presented, chargesFor: ChargesFor): Promise<Redeemed>
 }
 
-const LAST_PARAMETER = new RegExp(`(?:^|&)${TICKET_PARAMETER}=([^&]*)$`)
+const NOT_LAST = `The ticket must be the last parameter of the URL. Add nothing after ${TICKET_PARAMETER}, and give other parameters to ticketUrl().`
 
 const DESCRIPTIONS: Partial<Record<TokenRefused['reason'], string>> = {
   expired: 'The ticket has expired.',
   retransmitted: 'The ticket was used before.',
 }
 
-export const invalidTicket = (description: string): Refused =>
-  new Refused({ ...invalidToken('invalid'), description })
-
-/** Parts a raw query into its ticket and the rest, if it ends in one. */
-export function splitTicket(query: string): Pick<Presented, 'sealed' | 'query'> | undefined {
-  const match = LAST_PARAMETER.exec(query)
-  return match ? { sealed: match[1] ?? '', query: query.slice(0, match.index) } : undefined
-}
-
-export function withoutTicket(url: string): string {
-  const mark = url.indexOf('?')
-  const rest = mark < 0 ? undefined : splitTicket(url.slice(mark + 1))
-  if (!rest) return url
-  return rest.query === '' ? url.slice(0, mark) : url.slice(0, mark + 1) + rest.query
+export function refuseTicket({ onEvent }: TicketSettings, reason: WhyInvalid, description: string): Refused {
+  reportRefusedToken(onEvent, 'ticket', { reason })
+  return new Refused({ ...invalidToken('invalid'), description })
 }
 
 export function ticketCheck(settings: TicketSettings): TicketCheck {
   const sealer = ticketSealer(settings)
+  const invalid = (reason: WhyInvalid, description: string): Refused =>
+    refuseTicket(settings, reason, description)
 
-  function verify({ sealed, method, target, query }: Presented): Ticket {
-    if (method !== 'GET') throw invalidTicket('A ticket works for GET only.')
-    const ticket = sealer.open(sealed)
-    if (!ticket) throw invalidTicket('The ticket is not valid here.')
-    if (!isTicketFor(ticket.target, target, query)) {
-      throw invalidTicket('The ticket is for another URL. A guard behind a proxy may need publicUrl.')
+  function verify({ method, target, query }: Presented): Ticket {
+    if (!mentionsTicket(query)) throw invalid('missing', 'The request has no ticket.')
+    const found = splitTicket(query)
+    if (!found) throw invalid('malformed', NOT_LAST)
+    if (method !== 'GET') throw invalid('malformed', 'A ticket works for GET only.')
+    const ticket = sealer.open(found.sealed)
+    if (!ticket) throw invalid('bad_signature', 'The ticket is not valid here.')
+    if (!isTicketFor(ticket.target, target, found.rest)) {
+      throw invalid('malformed', 'The ticket is for another URL. A guard behind a proxy may need publicUrl.')
     }
     if (settings.requireDpop && !ticket.payload.cnf) {
-      throw invalidTicket('The ticket was bought with a token that is not bound to a key.')
+      throw invalid('bad_proof', 'The ticket was bought with a token that is not bound to a key.')
     }
     return ticket
   }
@@ -91,8 +88,11 @@ export function ticketCheck(settings: TicketSettings): TicketCheck {
       charges,
     })
     if (result.outcome !== 'refused') return result.usages
-    const refusal = invalidToken(result.reason, result.cause)
-    throw new Refused({ ...refusal, description: DESCRIPTIONS[result.reason] ?? refusal.description })
+    // A ticket that comes twice raises no theft alarm, so the store never calls it `replayed`.
+    const reason = result.reason === 'replayed' ? 'retransmitted' : result.reason
+    reportRefusedToken(settings.onEvent, 'ticket', { reason, cause: result.cause }, loginOf(payload))
+    const refusal = invalidToken(reason, result.cause)
+    throw new Refused({ ...refusal, description: DESCRIPTIONS[reason] ?? refusal.description })
   }
 
   return {

@@ -1,5 +1,3 @@
-import { foldFloods } from './folding'
-
 export const BUILT_IN_QUOTAS = [
   'page',
   'asset',
@@ -43,16 +41,8 @@ export interface QuotaRefusedEvent extends QuotaLabels {
 /** Four fifths of a quota are used. */
 export interface QuotaLowEvent extends QuotaLabels {
   type: 'quota_low'
-  used?: number
-  limit?: number
+  used: number
+  limit: number
 }
 
 export type QuotaEvent = QuotaRefusedEvent | QuotaLowEvent
-
-const ABOUT_ONE_CALLER = ['userId', 'address', 'used', 'limit']
-
-const withoutCaller = (event: QuotaEvent): QuotaEvent =>
-  Object.fromEntries(Object.entries(event).filter(([name]) => !ABOUT_ONE_CALLER.includes(name))) as QuotaEvent
-
-export const foldQuotaFloods = (report: (event: QuotaEvent) => void): typeof report =>
-  foldFloods(report, withoutCaller)
