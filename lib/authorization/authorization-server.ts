@@ -1,6 +1,6 @@
-import type { Request, RequestHandler, Response } from 'express'
+import type { NextFunction, Request, RequestHandler, Response } from 'express'
 import { corsHeaders, exposeOurHeaders, isPreflight } from '../http/cors'
-import { asJson, failureHandler, Refused, refuser } from '../http/refusal'
+import { asJson, failureHandler, type Refuse, Refused, refuser } from '../http/refusal'
 import { splitTarget } from '../http/request-target'
 import {
   AUTHORIZE_PATH,
@@ -10,6 +10,7 @@ import {
   TICKET_PATH,
   TOKEN_PATH,
 } from '../protocol'
+import { adviseOn } from './advice'
 import { cookieCorsHeaders } from './clients/app-origins'
 import { wayBack } from './clients/way-back'
 import { assembleServer, type Server } from './context'
@@ -20,6 +21,7 @@ import { revoke } from './endpoints/revoke'
 import { ticketEndpoint } from './endpoints/ticket'
 import { token } from './endpoints/token'
 import { decideConsent } from './interaction/consent'
+import { FAILED, insteadOfExpressErrorPage } from './interaction/error-page'
 import { stepPath } from './interaction/pending'
 import { resumeSignIn } from './interaction/sign-in'
 import { type AuthorizationServerOptions, checkOptions } from './options'
@@ -68,9 +70,28 @@ function endpointsOf(server: Server): Map<string, Endpoint> {
   ])
 }
 
+/** Whatever goes wrong, a person gets a page that leads back to the app. */
+function pageFailureHandler(server: Server): ReturnType<typeof failureHandler> {
+  const refuse = refuser(server.renderRefusal)
+  const refuseWithPage: Refuse = (req, res, refusal) =>
+    refuse(req, res, { ...refusal, backUrl: wayBack(server, req) })
+  const handle = failureHandler(refuseWithPage, server.onEvent)
+
+  return (error: unknown, req: Request, res: Response, next: NextFunction) =>
+    handle(error, req, res, (unhandled: unknown) => {
+      // For an error page of the application's own.
+      res.locals.backUrl = wayBack(server, req)
+      insteadOfExpressErrorPage(res, () =>
+        refuseWithPage(req, res, { status: res.statusCode, error: 'server_error', description: FAILED }),
+      )
+      next(unhandled)
+    })
+}
+
 /** An OAuth 2.0 authorization server for one-time client_ids. Mount it at the app's root. */
 export function authorizationServer(options: AuthorizationServerOptions): RequestHandler {
   const server = assembleServer(checkOptions(options, 'authorizationServer'))
+  adviseOn(server)
   const endpoints = endpointsOf(server)
   const setCorsHeaders = corsHeaders(
     [...server.clients.values()].flatMap((client) => [
@@ -79,11 +100,7 @@ export function authorizationServer(options: AuthorizationServerOptions): Reques
     ]),
   )
   const setCookieCorsHeaders = cookieCorsHeaders(server)
-  const refuseWithPage = refuser(server.renderRefusal)
-  const failPage = failureHandler(
-    (req, res, refusal) => refuseWithPage(req, res, { ...refusal, backUrl: wayBack(server, req) }),
-    server.onEvent,
-  )
+  const failPage = pageFailureHandler(server)
   const failFetch = failureHandler(refuser(asJson), server.onEvent)
 
   async function serve(endpoint: Endpoint, req: Request, res: Response, lastSegment: string): Promise<void> {

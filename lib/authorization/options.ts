@@ -23,23 +23,30 @@ export interface SignedInUser {
   authTime?: Date | number | string | null
 }
 
-export interface SignInDetails extends SignInHints {
-  /** An absolute URL, to which the sign-in sends the browser when it is done. */
-  resumeUrl: string
+/** Which app a login is for. */
+export interface AppDetails {
   /** The parent client. */
   clientId: string
+  /** The origin of the login's redirect URI, for a client that can be on more than one. It tells the tenant. */
+  origin?: string
+}
+
+export interface SignInDetails extends SignInHints, AppDetails {
+  /** An absolute URL, to which the sign-in sends the browser when it is done. */
+  resumeUrl: string
 }
 
 /** Whose tokens are about to be issued. */
-export interface LoginDetails {
+export interface LoginDetails extends AppDetails {
   userId: string
-  /** The parent client. */
-  clientId: string
   scopes: string[]
 }
 
 /** With the session's `authTime`, if it had one. */
 type ActiveDetails = LoginDetails & { authTime?: Date }
+
+/** With the claims that the token would have: the session's, and those of `getClaims`. */
+type ScopeDetails = LoginDetails & { claims: Record<string, unknown> }
 
 export interface Lifetimes {
   /** Of all the access tokens of one answer of `/token`. Default: 5 minutes. */
@@ -68,15 +75,17 @@ export interface AuthorizationServerOptions extends CommonOptions, AddressListOp
   audience: string
   clients: readonly ClientRegistration[]
   /** The user who is signed in, if any, or just the id. */
-  getUser: (req: Request) => Awaitable<SignedInUser | UserId | null | undefined>
-  /** Starts your sign-in, which ends by sending the browser to `resumeUrl`. */
-  login: (req: Request, res: Response, details: SignInDetails) => unknown
+  getUser: (req: Request, app: AppDetails) => Awaitable<SignedInUser | UserId | null | undefined>
+  /** Starts your sign-in, which ends by sending the browser to `resumeUrl`. Leave it out if a form inside the app signs people in. */
+  login?: (req: Request, res: Response, details: SignInDetails) => unknown
   /** Ends your own session, and then sends the browser to `returnUrl`, an absolute URL in the app. */
   logout?: (req: Request, res: Response, details: { returnUrl: string }) => unknown
   /** Sends your own consent page. The security headers are already set. */
   consentPage?: (req: Request, res: Response, details: ConsentDetails) => unknown
   /** Claims to add to access tokens. Asked again at each refresh. They override the session's. */
   getClaims?: (login: LoginDetails) => Awaitable<Record<string, unknown> | undefined>
+  /** Which of `scopes` this user may have. Asked at each login and refresh. Any others that it names are ignored. */
+  getScopes?: (login: ScopeDetails) => Awaitable<readonly string[]>
   /** Asked before any tokens are issued. Anything but true ends the login. */
   isUserActive?: (login: ActiveDetails) => Awaitable<boolean>
   /** For each user of a parent client. Default: 300 a minute. */
@@ -113,10 +122,11 @@ export const checkOptions = shape({
   audience,
   clients,
   getUser: callback<Hook<'getUser'>>(),
-  login: callback<Hook<'login'>>(),
+  login: optional(callback<Hook<'login'>>()),
   logout: optional(callback<Hook<'logout'>>()),
   consentPage: optional(callback<Hook<'consentPage'>>()),
   getClaims: optional(callback<Hook<'getClaims'>>()),
+  getScopes: optional(callback<(login: ScopeDetails) => unknown>()),
   isUserActive: optional(callback<(login: ActiveDetails) => unknown>()),
   refreshQuota: quota(300),
   lifetimes: withDefault(lifetimes, {}),

@@ -19,6 +19,8 @@ export interface Refusal {
   cause?: EndCause
   /** The caller is within its own limit, but is among the heaviest users of a shared quota that is running out. */
   crowd?: true
+  /** The request had no token at all. */
+  missing?: true
   /** Where a person can go on from here: a path or an http(s) URL. The page links to it, and JSON leaves it out. */
   backUrl?: string
 }
@@ -67,9 +69,9 @@ function asPage({ description, retryAfterSeconds, backUrl = '' }: Refusal): stri
 }
 
 export function asJson(refusal: Refusal): object {
-  const { error, description, retryAfterSeconds, quota, crowd, reason, cause } = refusal
+  const { error, description, retryAfterSeconds, quota, crowd, reason, cause, missing } = refusal
   // The API's description and cause travel in WWW-Authenticate, where a restyled body cannot lose them.
-  if (error === 'invalid_token') return { error, reason }
+  if (error === 'invalid_token' && !missing) return { error, reason }
   return {
     error,
     error_description: description,
@@ -78,6 +80,7 @@ export function asJson(refusal: Refusal): object {
     crowd,
     reason,
     cause,
+    missing,
   }
 }
 

@@ -73,7 +73,7 @@ it('holds the two kinds of claims to one limit', async () => {
   const getClaims = () => ({ b: 'x'.repeat(1100) })
   const suite = await startWithSession(
     { id: 'ada', claims: { a: 'x'.repeat(1100) } },
-    { auth: { getClaims } },
+    { auth: { getClaims, getScopes: undefined } },
   )
   await suite.post('/token', await suite.codeGrant()).expect(500)
   expect(suite.errors).toEqual([expect.stringContaining('claims together must be 2048 bytes')])

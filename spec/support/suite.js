@@ -58,6 +58,7 @@ export async function startSuite(options = {}) {
       ],
       getUser: (req) => req.get('X-User') && decodeURIComponent(req.get('X-User')),
       login: (req, res, { resumeUrl }) => res.json({ resumeUrl }),
+      getScopes: ({ scopes }) => scopes,
       ...options.auth,
     }),
   )

@@ -1,7 +1,9 @@
 // CORS for the endpoints that an app's page fetches with the session's cookie.
 import cors from 'cors'
 import type { Request, Response } from 'express'
+import { matchesOrigin } from '../../common/origins'
 import { Refused } from '../../http/refusal'
+import { addVary } from '../../http/vary'
 import type { Server } from '../context'
 
 const ALLOW_ORIGIN = 'Access-Control-Allow-Origin'
@@ -9,12 +11,15 @@ const ALLOW_CREDENTIALS = 'Access-Control-Allow-Credentials'
 
 /** Lets any app's page read a refusal that comes before its redirect URI is known, such as a ban. */
 export function cookieCorsHeaders({ clients }: Server): (req: Request, res: Response) => void {
-  const origin = [...clients.values()].flatMap(({ redirectUris }) =>
+  const origins = [...clients.values()].flatMap(({ redirectUris }) =>
     redirectUris.flatMap(({ origins }) => origins),
   )
-  const middleware = cors({ origin, credentials: true, methods: 'POST', preflightContinue: true })
-  // With fixed options, cors() is synchronous and cannot fail.
-  return (req, res) => middleware(req, res, () => undefined)
+  const allow = cors({ origin: true, credentials: true, methods: 'POST', preflightContinue: true })
+  return (req, res) => {
+    addVary(res, 'Origin')
+    // With fixed options, cors() is synchronous and cannot fail.
+    if (matchesOrigin(origins, req.headers.origin)) allow(req, res, () => undefined)
+  }
 }
 
 /** Only a page that could receive a redirect to this registered URI gets an answer in its place. */

@@ -1,46 +1,86 @@
 import { types } from 'node:util'
 import { type Check, fail } from '../../common/checks'
+import { matchesOrigin, type OriginMatcher, originList } from '../../common/origins'
 import { flawOf, secureUrl } from '../../common/urls'
 
 export interface RedirectUri {
-  /** The URI, if it was registered as a string. */
+  /** The URI, if it was registered as a string with no wildcard. */
   exact?: string
   matches(uri: string): boolean
-  origins: (string | RegExp)[]
+  /** Where the pages that it matches can be. */
+  origins: OriginMatcher[]
 }
 
 // Without m, which would let a line stand for the whole, or g and y, which remember the last match.
 const asWhole = (source: string, flags: string): RegExp =>
   new RegExp(`^(?:${source})$`, flags.replace(/[gmy]/g, ''))
 
-/** The pattern cut at each place where its path could begin. One of the cuts is the origin's pattern. */
-function originPatterns({ source, flags }: RegExp): RegExp[] {
-  const cuts = [...source.matchAll(/\\\/|\(|$/g)].map(({ index }) => source.slice(0, index))
-  return cuts.flatMap((cut) => {
-    try {
-      return asWhole(cut, flags)
-    } catch {
-      return []
-    }
+const STRUCTURE = /\(\?(?:<\w+>|<?[=!]|[a-z-]*:)|\{\d+(?:,\d*)?\}|[()|*+?^$]/
+const CHARACTER = /\[(?:\\.|[^\]\\])*\]|\\(?:[pPu]\{[^}]*\}|u\w{4}|x\w{2}|k<\w+>|\d+|.)|./
+const PIECES = new RegExp(`${STRUCTURE.source}|(${CHARACTER.source})`, 'g')
+
+const SLASH = /^(\\\/|\[\\?\/\])$/
+
+/**
+ * A pattern for the origins of whatever this one matches, each followed by a line break. The break can stand only
+ * for a slash that the pattern spells out, and after it the rest of the pattern is waived.
+ */
+function originsOf({ source, flags }: RegExp): RegExp | undefined {
+  const lenient = source.replace(PIECES, (piece, character?: string) => {
+    if (character) return SLASH.test(character) ? '(?:[/\\n]|$)' : `(?:(?!\\n)${character}|$)`
+    // What must not follow cannot be held against a text that has ended.
+    return piece === '(?!' ? '(?!(?!$)' : piece
   })
+  try {
+    return asWhole(lenient, flags)
+  } catch {
+    // Classes within classes, which the v flag allows, are not read correctly.
+    return undefined
+  }
 }
 
-export const redirectUri: Check<RedirectUri> = (value, name) => {
-  if (!types.isRegExp(value)) {
-    const exact = secureUrl(value, name)
-    return { exact, matches: (uri) => uri === exact, origins: [new URL(exact).origin] }
-  }
-
-  const pattern = asWhole(value.source, value.flags)
+function fromRegExp(value: RegExp, name: string): RedirectUri {
   if (/^\^?http:\\\/\\\/(?!.*(localhost|127|::1))/.test(value.source)) {
     fail(name, 'must use https; http is allowed for loopback hosts only')
   }
-  // However loose the pattern, it admits only what could have been registered as a string.
-  return { matches: (uri) => !flawOf(uri) && pattern.test(uri), origins: originPatterns(value) }
+  const whole = asWhole(value.source, value.flags)
+  const origins = originsOf(value)
+  return {
+    // However loose the pattern, it admits only what could have been registered as a string.
+    matches: (uri) => !flawOf(uri) && whole.test(uri),
+    origins: [{ test: (origin) => whole.test(origin) || origins?.test(`${origin}\n`) === true }],
+  }
+}
+
+/** As in `https://*.app.example/callback`. The host follows the rules of `origins`, and the rest is exact. */
+function fromWildcard(registered: string, name: string): RedirectUri {
+  const afterOrigin = (uri: string): string => uri.slice(new URL(uri).origin.length)
+  const origins = originList()([new URL(registered).origin], `${name}'s origin`)
+  return {
+    matches: (uri) =>
+      !flawOf(uri) &&
+      matchesOrigin(origins, new URL(uri).origin) &&
+      afterOrigin(uri) === afterOrigin(registered),
+    origins,
+  }
+}
+
+export const redirectUri: Check<RedirectUri> = (value, name) => {
+  if (types.isRegExp(value)) return fromRegExp(value, name)
+  const exact = secureUrl(value, name)
+  const { origin } = new URL(exact)
+  if (origin.includes('*')) return fromWildcard(exact, name)
+  return { exact, matches: (uri) => uri === exact, origins: [origin] }
 }
 
 /** The URI to answer to, if it is registered. It may be left out where there is just one (RFC 6749 section 3.1.2.3). */
 export function resolveRedirectUri(registered: RedirectUri[], asked: string | undefined): string | undefined {
   if (asked === undefined) return registered.length === 1 ? registered[0]?.exact : undefined
   return registered.some((each) => each.matches(asked)) ? asked : undefined
+}
+
+/** The origin that a login is for, if the client can be on more than one. Hooks tell tenants apart by it. */
+export function originAmongSeveral(registered: RedirectUri[], uri: string): string | undefined {
+  const { origin } = new URL(uri)
+  return registered.every(({ exact, origins }) => exact && origins[0] === origin) ? undefined : origin
 }

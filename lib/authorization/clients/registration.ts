@@ -10,7 +10,8 @@ import {
   withDefault,
 } from '../../common/checks'
 import { parentClientId, type Quota, quota, scope } from '../../options/shared'
-import { origin, secureUrl } from '../../common/urls'
+import { originList, type OriginPattern } from '../../common/origins'
+import { secureUrl } from '../../common/urls'
 import { redirectUri } from './redirect-uris'
 
 export interface ClientRegistration {
@@ -18,13 +19,13 @@ export interface ClientRegistration {
   clientId: string
   /** Shown on the consent page. Default: `clientId`. */
   name?: string
-  /** A string matches exactly, and a RegExp as a whole. */
+  /** A string matches exactly, but its host may begin with `*.` for one label. A RegExp matches as a whole. */
   redirectUris: readonly (string | RegExp)[]
   /** Where error pages send people back to. Default: the redirect URI. */
   homeUrl?: string
   /** Origins that may call `/token`, besides those of the redirect URIs. */
-  origins?: readonly string[]
-  /** What it may ask for, and what it gets when it names nothing. */
+  origins?: readonly OriginPattern[]
+  /** What it may ask for, and what it gets when it names nothing. Any user gets them, unless `getScopes` says no. */
   scopes?: readonly string[]
   /** Whether users are asked. Default: true. */
   consent?: boolean
@@ -62,7 +63,7 @@ const client = shape({
   name: optional(text(100)),
   redirectUris: listOf(redirectUri, 1),
   homeUrl: optional(secureUrl),
-  origins: withDefault(listOf(origin), []),
+  origins: withDefault(originList(), []),
   scopes: withDefault(scopes, []),
   consent: withDefault(boolean, true),
   implicit: withDefault(boolean, false),

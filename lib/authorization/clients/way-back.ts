@@ -1,7 +1,11 @@
 // Where an error page sends a person. It is always a registered URL, so it is no open redirect.
 import type { Request } from 'express'
+import { matchesOrigin } from '../../common/origins'
+import { parseUrl } from '../../common/urls'
 import { splitTarget } from '../../http/request-target'
 import type { Server } from '../context'
+import type { AppDetails } from '../options'
+import { originAmongSeveral } from './redirect-uris'
 import type { Client } from './registration'
 
 const HINT = 'app'
@@ -25,6 +29,17 @@ export function wayBackQuery(server: Server, redirectUri: string): string {
   if (homeFor(server, redirectUri) === defaultHome(server)) return ''
   // In base64url it survives a login page that passes the URL on without encoding it.
   return `?${HINT}=${Buffer.from(redirectUri).toString('base64url')}`
+}
+
+/** The app that a registered URL belongs to. Where that cannot be told, it is the first client. */
+export function appAt(server: Server, url: string): AppDetails {
+  const all = [...server.clients.values()]
+  const origin = parseUrl(url)?.origin
+  const hasPageThere = ({ redirectUris }: Client): boolean =>
+    redirectUris.some(({ origins }) => matchesOrigin(origins, origin))
+  const client = ownerOf(server, url) ?? all.find(hasPageThere)
+  if (!client) return { clientId: all[0]?.clientId ?? '' }
+  return { clientId: client.clientId, origin: originAmongSeveral(client.redirectUris, url) }
 }
 
 /** The app that this request most likely came from. */

@@ -8,12 +8,14 @@ import { resolveRedirectUri } from '../clients/redirect-uris'
 import type { Client } from '../clients/registration'
 import type { Server } from '../context'
 import { continueAsUser } from '../interaction/consent'
-import { startSignIn } from '../interaction/sign-in'
+import { FAILED, insteadOfExpressErrorPage } from '../interaction/error-page'
+import { allowsLoginPage, startSignIn } from '../interaction/sign-in'
 import { knownBrowser } from '../quotas/known-browser'
 import { loginCharges, type Visitor } from '../quotas/login-quota'
 import { type AuthorizationRequest, checkRequest } from '../requests/authorization-request'
 import { formOf, type Parameters, queryOf } from '../requests/parameters'
 import { type ReplyAddress, sendError } from '../requests/replies'
+import { promptsOf } from '../requests/sign-in-hints'
 import { freshnessFor, isEnough } from '../users/freshness'
 import { sessionOf } from '../users/session'
 
@@ -102,11 +104,12 @@ async function answer(
   if (!checked) return
   const refuse = (error: string, why: string): void => sendError(res, server.issuer, reply, error, why)
 
-  const session = await sessionOf(server, req)
+  const session = await sessionOf(server, req, checked)
   if (!session && reply.responseMode === 'json' && req.headers['sec-fetch-site'] === 'cross-site')
     return refuse('interaction_required', 'The browser may have withheld its cookies. Use a redirect.')
 
-  const visitor = session ? {} : { browser: knownBrowser(server, req), isSilent: checked.prompt === 'none' }
+  const isSilent = !allowsLoginPage(server, checked)
+  const visitor = session ? {} : { browser: knownBrowser(server, req), isSilent }
   const reason = await spendId(server, res, caller, session?.userId, visitor)
   if (reason) {
     server.onEvent({ type: 'id_refused', reason, clientId: id.parent, address: addressOf(req).caller })
@@ -122,7 +125,17 @@ async function answer(
 /** RFC 6749 sections 4.1.1 and 4.2.1 */
 export async function authorize(server: Server, req: Request, res: Response): Promise<void> {
   const query = queryOf(req)
-  await answer(server, req, res, query, callerOf(server, req, query))
+  const caller = callerOf(server, req, query)
+  try {
+    await answer(server, req, res, query, caller)
+  } catch (error) {
+    // The app asked that no page be shown, so it gets the failure itself (RFC 6749 section 4.1.2.1).
+    if (promptsOf(query).includes('none'))
+      insteadOfExpressErrorPage(res, () =>
+        sendError(res, server.issuer, caller.reply, 'server_error', FAILED),
+      )
+    throw error
+  }
 }
 
 /** The same with `prompt=none`, for a page that fetches its code and so need not leave. */

@@ -9,7 +9,7 @@ import { badRequest } from '../../http/refusal'
 import { END_SESSION_PATH, endpointUrl } from '../../protocol'
 import { MAX_TOKEN_LENGTH } from '../../tokens/access-token'
 import { requireOriginOf } from '../clients/app-origins'
-import { ownerOf } from '../clients/way-back'
+import { appAt, ownerOf } from '../clients/way-back'
 import type { Server } from '../context'
 import type { EndSessionGrant } from '../grants/sealed-grants'
 import { sendSignOutPage } from '../interaction/sign-out-page'
@@ -34,7 +34,8 @@ function returnUrlOf(form: Parameters, redirectUri: string): string {
 /** Whose session a page on another site may end. Its fetch can set no cookie of ours, and may bring none. */
 async function userOf(server: Server, req: Request, form: Parameters): Promise<string | undefined> {
   const login = server.grants.open('refresh_token', form.optional('token', MAX_TOKEN_LENGTH) ?? '')
-  const userId = (await sessionOf(server, req))?.userId ?? login?.userId
+  const app = appAt(server, form.required('redirect_uri'))
+  const userId = (await sessionOf(server, req, app))?.userId ?? login?.userId
   return userId && fingerprint(userId)
 }
 
@@ -87,7 +88,7 @@ export async function endSession(server: Server, req: Request, res: Response, id
     )
 
   const { returnUrl } = grant
-  const session = await sessionOf(server, req)
+  const session = await sessionOf(server, req, appAt(server, returnUrl))
   if (isWanted(server, req, grant, session)) {
     stepCookie(urlOf(server, id), id).clear(res)
     await server.logout(req, res, { returnUrl })

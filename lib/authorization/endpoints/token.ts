@@ -1,9 +1,10 @@
 import type { Request, Response } from 'express'
 import { fingerprint } from '../../common/crypto'
-import { reportTheft } from '../../common/events'
+import { reportRefusedToken, reportTheft } from '../../common/events'
 import { SECOND } from '../../common/time'
 import { quotaRefusal, setQuotaHeaders } from '../../http/quota-headers'
 import { badRequest, Refused } from '../../http/refusal'
+import { senderOf } from '../../http/sender'
 import {
   ACCESS_TOKEN_TYPE,
   ATTEMPT_HEADER,
@@ -17,12 +18,13 @@ import type { Charge } from '../../stores/charges'
 import type { GrantResult } from '../../stores/store'
 import { attemptDigest, readAttempt } from '../../tokens/attempt'
 import { hasProof, type Proof, PROOF_LEEWAY_MS, ProofRefused } from '../../tokens/dpop'
-import { claimsFor, firstPayload, isActive, warnIfLarge } from '../grants/claims'
+import { accessFor, claimsFor, firstPayload, isActive, warnIfLarge } from '../grants/claims'
 import type { Client } from '../clients/registration'
 import { type Grant, invalidGrant, readGrant } from '../grants/read-grant'
 import { isLabelOf } from '../grants/family-id'
 import type { Login } from '../grants/sealed-grants'
 import { formOf, type Parameters, scopesOf } from '../requests/parameters'
+import type { SessionFacts } from '../users/session'
 import { sessionFactsOf } from '../users/session-records'
 import { endLogin } from './revoke'
 import type { Server } from '../context'
@@ -64,9 +66,9 @@ async function proofOf(
 }
 
 /** Ends the login instead if its user is disabled, or if a token for it would lack its session's claims. */
-async function claimsIfStillWelcome(server: Server, login: Login): Promise<Record<string, unknown>> {
+async function factsIfStillWelcome(server: Server, login: Login): Promise<SessionFacts> {
   const facts = await sessionFactsOf(server, login)
-  if (facts && (await isActive(server, login, facts))) return claimsFor(server, login, facts)
+  if (facts && (await isActive(server, login, facts))) return facts
   const cause = facts ? 'revocation' : 'expiry'
   await endLogin(server, login, cause)
   throw invalidGrant(facts ? 'The user is disabled.' : 'The login has ended.', 'revoked', cause)
@@ -110,7 +112,9 @@ async function startGeneration(
       setQuotaHeaders(res, charges, result.usages)
       throw new Refused(quotaRefusal(charges, result.usages))
     case 'refused':
-      if (result.reason === 'replayed') reportTheft(server.onEvent, credential, login)
+      if (result.reason === 'replayed') reportTheft(server.onEvent, credential, login, senderOf(res.req))
+      else
+        reportRefusedToken(server.onEvent, credential, { reason: result.reason, cause: result.cause }, login)
       throw invalidGrant(`The grant is ${result.reason}.`, result.reason, result.cause)
   }
 }
@@ -127,13 +131,18 @@ export async function token(server: Server, req: Request, res: Response): Promis
   const wantsHandle = form.optional('handle') === '1'
   const proof = await proofOf(server, req, res, grant, client)
 
-  // A refresh may narrow its own generation's scopes. A scope that is no longer registered goes for good.
-  const granted = grant.login.scopes.filter((scope) => client.scopes.includes(scope))
-  const login = { ...grant.login, scopes: granted, jkt: proof?.jkt }
-  const narrowed = { ...login, scopes: grant.credential === 'code' ? granted : scopesOf(form, granted) }
+  const registered = grant.login.scopes.filter((scope) => client.scopes.includes(scope))
+  const asked = grant.credential === 'code' ? registered : scopesOf(form, registered)
 
   // The hooks run before the grant is spent, so that their failure loses nothing.
-  const claims = await claimsIfStillWelcome(server, narrowed)
+  const facts = await factsIfStillWelcome(server, { ...grant.login, scopes: asked })
+  const access = await accessFor(server, { ...grant.login, scopes: registered }, facts)
+
+  // A scope that is no longer registered or allowed goes for good. One that was not asked for goes for one generation.
+  const login = { ...grant.login, scopes: access.scopes, jkt: proof?.jkt }
+  const narrowed = { ...login, scopes: asked.filter((scope) => access.scopes.includes(scope)) }
+  const isWhole = narrowed.scopes.length === login.scopes.length
+  const claims = isWhole ? access.claims : await claimsFor(server, narrowed, facts)
 
   const { beganAt, endsAt, now } = await startGeneration(server, res, grant, {
     attempt: attemptDigest(attempt, proof),

@@ -1,3 +1,4 @@
+import { fail } from '../../common/checks'
 import { SECOND } from '../../common/time'
 import { warnOnce } from '../../common/warnings'
 import type { AccessTokenPayload } from '../../tokens/access-token'
@@ -10,10 +11,18 @@ import type { Login } from './sealed-grants'
 // nginx gives all of a response's headers 4,096 bytes by default. This leaves half to the others.
 const LARGE_TOKEN_LENGTH = 2048
 
-const detailsOf = ({ userId, clientId, scopes }: Login): LoginDetails => ({
+/** What a token lets its holder do, and what it says of them. */
+export interface Access {
+  scopes: string[]
+  claims: Record<string, unknown>
+}
+
+/** A copy, so that a hook can change nothing. */
+const detailsOf = ({ userId, clientId, scopes, origin }: LoginDetails): LoginDetails => ({
   userId,
   clientId,
   scopes: [...scopes],
+  ...(origin !== undefined && { origin }),
 })
 
 export async function isActive(
@@ -29,7 +38,7 @@ export async function isActive(
 /** The application's claims. Those of `getClaims` are newer than the session's, so they win. */
 export async function claimsFor(
   { getClaims }: Server,
-  login: Login,
+  login: LoginDetails,
   { claims, authTime }: SessionFacts,
 ): Promise<Record<string, unknown>> {
   const newer =
@@ -38,6 +47,23 @@ export async function claimsFor(
     ? appClaims({ ...claims, ...newer }, "authorizationServer: getUser's and getClaims's claims together")
     : claims
   return authTime === undefined ? all : { ...all, auth_time: Math.floor(authTime / SECOND) }
+}
+
+/** Those of the login's scopes that `getScopes` allows, and the claims that go with them. */
+export async function accessFor(server: Server, login: LoginDetails, facts: SessionFacts): Promise<Access> {
+  const claims = await claimsFor(server, login, facts)
+  if (!server.getScopes) return { scopes: login.scopes, claims }
+
+  const allowed = await server.getScopes({ ...detailsOf(login), claims: structuredClone(claims) })
+  if (!Array.isArray(allowed) || allowed.some((scope) => typeof scope !== 'string'))
+    fail(
+      "authorizationServer: getScopes's result",
+      'must be an array of scopes, such as scopes.filter(...) gives',
+    )
+  const scopes = login.scopes.filter((scope) => allowed.includes(scope))
+  if (scopes.length === login.scopes.length) return { scopes, claims }
+  // `getClaims` may have given claims for the sake of a scope that is now gone.
+  return { scopes, claims: await claimsFor(server, { ...login, scopes }, facts) }
 }
 
 /** Every answer of the API carries a token, and a proxy that cannot hold it fails after the handler has run. */

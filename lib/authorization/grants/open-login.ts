@@ -17,10 +17,10 @@ export async function openLogin(
   session: Session,
 ): Promise<void> {
   const { issuer, lifetimes } = server
-  const { clientId, scopes, jkt, isImplicit } = request
+  const { clientId, scopes, jkt, origin, isImplicit } = request
   const { userId } = session
   const familyId = newFamilyId(request.oneTimeId, await keepSessionFacts(server, clientId, session))
-  const login: Login = { familyId, clientId, userId, scopes, jkt }
+  const login: Login = { familyId, clientId, userId, scopes, jkt, origin }
   if (!(await isActive(server, login, session)))
     return sendError(res, issuer, request, 'access_denied', 'The user is disabled.')
 

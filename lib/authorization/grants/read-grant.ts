@@ -1,5 +1,6 @@
 // Reads the credential of each grant type. None of this touches the store, so a failure here spends nothing.
 import { fingerprint, sha256 } from '../../common/crypto'
+import { reportRefusedToken } from '../../common/events'
 import { SECOND } from '../../common/time'
 import { badRequest, Refused } from '../../http/refusal'
 import { ACCESS_TOKEN_TYPE, type EndCause, type RefusalReason, TOKEN_EXCHANGE_GRANT } from '../../protocol'
@@ -23,12 +24,19 @@ export const invalidGrant = (
   cause?: EndCause,
 ): Refused => new Refused({ status: 400, error: 'invalid_grant', description, reason, cause })
 
-const loginOf = ({ familyId, clientId, userId, scopes, jkt }: Login): Login => ({
+/** A run of these shows a process that has the wrong secret. */
+function notOurs(server: Server, credential: Grant['credential'], description: string): Refused {
+  reportRefusedToken(server.onEvent, credential, { reason: 'bad_signature' })
+  return invalidGrant(description)
+}
+
+const loginOf = ({ familyId, clientId, userId, scopes, jkt, origin }: Login): Login => ({
   familyId,
   clientId,
   userId,
   scopes,
   jkt,
+  origin,
 })
 
 export const loginOfToken = (payload: AccessTokenPayload): Login => ({
@@ -44,7 +52,7 @@ function readCode(server: Server, form: Parameters): Grant {
   const code = server.grants.open('code', form.required('code', MAX_TOKEN_LENGTH))
   const verifier = form.required('code_verifier')
   const redirectUri = form.optional('redirect_uri')
-  if (!code) throw invalidGrant('The code is not one of ours.')
+  if (!code) throw notOurs(server, 'code', 'The code is not one of ours.')
   if (!CODE_VERIFIER.test(verifier) || sha256(verifier) !== code.codeChallenge) {
     throw invalidGrant('code_verifier does not match code_challenge.')
   }
@@ -57,7 +65,7 @@ function readCode(server: Server, form: Parameters): Grant {
 /** RFC 6749 section 6 */
 function readRefreshToken(server: Server, form: Parameters): Grant {
   const token = server.grants.open('refresh_token', form.required('refresh_token', MAX_TOKEN_LENGTH))
-  if (!token) throw invalidGrant('The refresh token is not one of ours.')
+  if (!token) throw notOurs(server, 'refresh_token', 'The refresh token is not one of ours.')
   return { credential: 'refresh_token', login: loginOf(token), generation: token.generation }
 }
 
@@ -67,7 +75,8 @@ function readFragmentToken(server: Server, form: Parameters): Grant {
   if (form.required('subject_token_type') !== ACCESS_TOKEN_TYPE) {
     throw badRequest('invalid_request', `subject_token_type must be ${ACCESS_TOKEN_TYPE}.`)
   }
-  if (payload?.gen !== 0 || payload.pos !== 0)
+  if (!payload) throw notOurs(server, 'access_token', 'The token is not one of ours.')
+  if (payload.gen !== 0 || payload.pos !== 0)
     throw invalidGrant("Only the implicit grant's token can be exchanged.")
   return {
     credential: 'access_token',

@@ -11,6 +11,8 @@ export interface Login {
   scopes: string[]
   /** The thumbprint of the DPoP key that it is bound to. */
   jkt?: string
+  /** For the hooks. See `AppDetails`. */
+  origin?: string
 }
 
 /** Leave to end the application's session. */

@@ -1,13 +1,10 @@
 import type { Request, Response } from 'express'
 import { escapeHtml, htmlPage } from '../../http/html'
+import type { LoginDetails } from '../options'
 
 /** The page must POST `fields` to `action`, along with `decision`: `allow` or `deny`. Escape what you show. */
-export interface ConsentDetails {
-  /** The parent client. */
-  clientId: string
+export interface ConsentDetails extends LoginDetails {
   clientName: string
-  userId: string
-  scopes: string[]
   action: string
   fields: Record<string, string>
   /** Lets inline styles and scripts run. */

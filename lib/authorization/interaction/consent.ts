@@ -6,8 +6,9 @@ import { StoreError } from '../../stores/store'
 import type { AuthorizationRequest } from '../requests/authorization-request'
 import { sendError } from '../requests/replies'
 import { isFresh } from '../users/freshness'
-import { type Session, sessionOf } from '../users/session'
+import { appOf, type Session, sessionOf } from '../users/session'
 import { consentPolicy, defaultConsentPage } from './consent-page'
+import { accessFor } from '../grants/claims'
 import { openLogin } from '../grants/open-login'
 import { formOf } from '../requests/parameters'
 import { findPending, notPending, suspend } from './pending'
@@ -57,23 +58,26 @@ export async function continueAsUser(
   server: Server,
   req: Request,
   res: Response,
-  request: AuthorizationRequest,
+  asked: AuthorizationRequest,
   session: Session,
 ): Promise<void> {
   const { userId } = session
+  // Narrowed first, so that nobody is asked to allow what they cannot have.
+  const { scopes } = server.getScopes ? await accessFor(server, { ...asked, userId }, session) : asked
+  const request = { ...asked, scopes }
   if (!(await needsConsent(server, request, userId))) return openLogin(server, res, request, session)
   if (request.prompt === 'none') {
     return sendError(res, server.issuer, request, 'consent_required', 'The user has not consented.')
   }
 
-  const { clientId, scopes, redirectUri } = request
+  const { clientId, redirectUri } = request
   const [csrfToken, cspNonce] = [randomText(24), randomText(16)]
   const action = await suspend(server, res, 'consent', { request, consent: { userId, csrfToken } })
   res.setHeader('Content-Security-Policy', consentPolicy(cspNonce, redirectUri))
   res.setHeader('X-Frame-Options', 'DENY')
   const clientName = server.clients.get(clientId)?.name ?? clientId
   const details = {
-    clientId,
+    ...appOf(request),
     clientName,
     userId,
     scopes,
@@ -89,7 +93,7 @@ export async function decideConsent(server: Server, req: Request, res: Response,
   const pending = await findPending(server, req, res, 'consent', id)
   if (!pending) throw notPending()
   const { request, consent } = pending
-  const session = await sessionOf(server, req)
+  const session = await sessionOf(server, req, request)
 
   const isOurForm =
     (req.headers['sec-fetch-site'] ?? 'same-origin') === 'same-origin' &&

@@ -1,4 +1,5 @@
 import { badRequest } from '../../http/refusal'
+import { originAmongSeveral } from '../clients/redirect-uris'
 import type { Client } from '../clients/registration'
 import type { Freshness } from '../users/freshness'
 import { type Parameters, scopesOf } from './parameters'
@@ -10,6 +11,8 @@ export interface AuthorizationRequest extends ReplyAddress {
   oneTimeId: string
   /** The parent client. */
   clientId: string
+  /** For the hooks. See `AppDetails`. */
+  origin?: string
   namedRedirectUri: boolean
   scopes: string[]
   codeChallenge: string
@@ -67,6 +70,7 @@ export function checkRequest(query: Parameters, client: Client, reply: ReplyAddr
     ...reply,
     oneTimeId: query.required('client_id'),
     clientId: client.clientId,
+    origin: originAmongSeveral(client.redirectUris, reply.redirectUri),
     namedRedirectUri: query.optional('redirect_uri') !== undefined,
     scopes: scopesOf(query, client.scopes),
     codeChallenge: reply.isImplicit ? '' : codeChallengeOf(query),

@@ -5,7 +5,7 @@ import { type Check, fail, isRecord, shape } from '../../common/checks'
 import { MINUTE, SECOND } from '../../common/time'
 import { userId } from '../../options/shared'
 import { appClaims } from '../../tokens/app-claims'
-import type { Settings } from '../options'
+import type { AppDetails, Settings } from '../options'
 
 /** What a login keeps of the session that it began in. */
 export interface SessionFacts {
@@ -44,10 +44,18 @@ const authTime: Check<number | undefined> = (value, name) => {
 
 const checkUser = shape({ id: userId, claims: appClaims, authTime })
 
+/** What hooks are told of the app, and nothing more. */
+export const appOf = ({ clientId, origin }: AppDetails): AppDetails =>
+  origin === undefined ? { clientId } : { clientId, origin }
+
 /** Nothing if nobody is signed in. */
-export async function sessionOf({ getUser }: Settings, req: Request): Promise<Session | undefined> {
+export async function sessionOf(
+  { getUser }: Settings,
+  req: Request,
+  app: AppDetails,
+): Promise<Session | undefined> {
   const name = "authorizationServer: getUser's result"
-  const result: unknown = await getUser(req)
+  const result: unknown = await getUser(req, appOf(app))
   if (!isRecord(result)) return isAbsent(result) ? undefined : { userId: userId(result, name), claims: {} }
   if ('id' in result && isAbsent(result.id)) return undefined
   const { id, ...facts } = checkUser(result, name)
