@@ -1,4 +1,4 @@
-import { foldFloods, MAX_KINDS, REPORTED_SINGLY, WINDOW_MS } from '../../lib/common/events/floods'
+import { foldFloods, SINGLES_PER_CALLER, SINGLES_PER_KIND, WINDOW_MS } from '../../lib/common/events/floods'
 
 const forged = { type: 'token_refused', credential: 'access_token', reason: 'bad_signature' }
 const total = (events) => events.reduce((sum, { count = 1 }) => sum + count, 0)
@@ -22,8 +22,8 @@ it.each([
   for (const window of [1, 2]) {
     flood(500, eventAt)
     jest.advanceTimersByTime(WINDOW_MS)
-    expect(events).toHaveLength(window * (REPORTED_SINGLY + 1))
-    expect(events.at(-1)).toEqual({ ...eventAt(499), count: 500 - REPORTED_SINGLY })
+    expect(events).toHaveLength(window * (SINGLES_PER_CALLER + 1))
+    expect(events.at(-1)).toEqual({ ...eventAt(499), count: 500 - SINGLES_PER_CALLER })
     expect(total(events)).toBe(window * 500)
   }
   expect(jest.getTimerCount()).toBe(0)
@@ -39,12 +39,12 @@ it('lets no flood hide another reason, another login or an alarm', () => {
     ...Array(50).fill({ type: 'replay' }),
   ]
   others.forEach(report)
-  expect(events.slice(2 * REPORTED_SINGLY)).toEqual(others)
+  expect(events.slice(2 * SINGLES_PER_CALLER)).toEqual(others)
 })
 
 it('stays bounded, and still adds up, however many logins are refused (P8)', () => {
-  flood(5 * MAX_KINDS, (at) => ({ ...forged, reason: 'unknown_login', familyId: `login ${at}` }))
+  flood(5000, (at) => ({ ...forged, reason: 'unknown_login', familyId: `login ${at}` }))
   jest.advanceTimersByTime(WINDOW_MS)
-  expect(events).toHaveLength(MAX_KINDS + REPORTED_SINGLY + 1)
-  expect(total(events)).toBe(5 * MAX_KINDS)
+  expect(events).toHaveLength(SINGLES_PER_KIND + 1)
+  expect(total(events)).toBe(5000)
 })
