@@ -1,13 +1,14 @@
 import { unescape } from 'node:querystring'
 import type { Request } from 'express'
+import { SERVICE_TOKEN_MARK } from '../rolling/diagnosis'
 import { TOKEN_PREFIX } from '../tokens/access-token'
 import type { Settings } from './options'
 
-/** `ours` goes by looks alone: it includes a token that is forged, spent, or meant for another API. */
+/** `ours` goes by looks alone: it includes a token that is forged, spent, or meant for another API or a service. */
 export type CredentialKind = 'ours' | 'foreign' | 'none'
 
 /** Where API keys commonly travel, if not in `Authorization`. */
-const KEY_HEADERS = ['x-api-key', 'api-key', 'apikey', 'x-api-token', 'x-auth-token', 'x-access-token']
+export const KEY_HEADERS = ['x-api-key', 'api-key', 'apikey', 'x-api-token', 'x-auth-token', 'x-access-token']
 
 /** The claims that give a token's place in its login. No other kind of token has them all. */
 const PLACE_CLAIMS = ['"fam"', '"lane"', '"pos"']
@@ -23,6 +24,8 @@ function holdsOurToken(header: string | string[] | undefined): boolean {
   const text = unescape(String(header ?? ''))
   const parts = text.split('.').map(decodeLoosely)
   if (parts.some((part) => PLACE_CLAIMS.every((claim) => part.includes(claim)))) return true
+  // A fallback that trusts our public keys would otherwise let any service call the API as its callers.
+  if (parts.some((part) => part.includes(SERVICE_TOKEN_MARK))) return true
   // With our header and claims that nobody can read, it is most likely one of ours that was cut short.
   return text.includes(TOKEN_PREFIX) && !parts.slice(1).some((part) => /^\s*\{.*\}\s*$/s.test(part))
 }

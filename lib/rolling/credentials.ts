@@ -1,3 +1,4 @@
+import type { IncomingMessage } from 'node:http'
 import type { Request, Response } from 'express'
 import { type LoginLabels, type Report, reportRefusedToken } from '../common/events'
 import { splitTarget } from '../http/request-target'
@@ -27,6 +28,17 @@ export const loginOf = (payload: AccessTokenPayload): LoginLabels => ({
   familyId: payload.fam,
 })
 
+const AS_SENT = Symbol('Authorization as it was sent')
+
+type Remembering = IncomingMessage & { [AS_SENT]?: string }
+
+/** Call it before replacing the header, so that a guard further on can still check what the caller sent. */
+export function rememberAuthorization(req: Remembering): void {
+  req[AS_SENT] ??= req.headers.authorization ?? ''
+}
+
+const authorizationOf = (req: Remembering): string => req[AS_SENT] ?? req.headers.authorization ?? ''
+
 /** Returns a genuine token, sent with the scheme that its binding calls for, or throws. */
 export function readCredentials(
   req: Request,
@@ -35,7 +47,7 @@ export function readCredentials(
   settings: CredentialSettings,
 ): Credentials {
   const { onEvent, requireDpop = false } = settings
-  const header = req.headers.authorization ?? ''
+  const header = authorizationOf(req)
   const match = AUTHORIZATION.exec(header)
   if (!match) {
     reportRefusedToken(onEvent, 'access_token', { reason: 'missing' })

@@ -22,6 +22,8 @@ function handRedirectToClient(res: Response): void {
   res.setHeader(REDIRECT_HEADER, res.statusCode)
   forbidStoring(res)
   res.statusCode = 200
+  // A proxy will have copied the service's "Found".
+  res.statusMessage = 'OK'
 }
 
 /** Writes our headers last, so that no handler can lose the successor or let a shared cache keep it. */

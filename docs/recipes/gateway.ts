@@ -1,0 +1,18 @@
+import type { Request, RequestHandler, Response } from 'express'
+import { authOf } from 'express-spa-guard'
+import { createProxyMiddleware, fixRequestBody } from 'http-proxy-middleware'
+
+export const proxyTo = (target: string): RequestHandler =>
+  createProxyMiddleware<Request, Response>({
+    target,
+    pathRewrite: (_path, req) => req.originalUrl, // The whole path, so that the service's redirects work.
+    on: {
+      proxyReq: fixRequestBody, // In case express.json() has read the body.
+      proxyRes(answer, req, res) {
+        delete answer.headers['set-cookie'] // It could replace the session's cookie.
+        answer.on('error', () => res.destroy()) // The service died while it was answering.
+        if (answer.headers['content-type']?.startsWith('text/event-stream'))
+          authOf(req)?.ended.addEventListener('abort', () => res.destroy())
+      },
+    },
+  })

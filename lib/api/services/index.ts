@@ -1,0 +1,77 @@
+import type { KeyObject } from 'node:crypto'
+import { type IncomingMessage, ServerResponse } from 'node:http'
+import type { Request } from 'express'
+import { shape } from '../../common/checks'
+import { baseUrl } from '../../common/urls'
+import { warnOnce } from '../../common/warnings'
+import { audience } from '../../options/shared'
+import { rememberAuthorization } from '../../rolling/credentials'
+import { type Admission, admissionOf, isOurs } from '../admissions'
+import { protectAnswer } from './answer'
+import { replaceCredentials } from './request'
+import { signer } from './signer'
+import { type PublicJwk, signingKeys } from './signing-keys'
+
+/** P-256, or RSA of 2048 bits or more. Text and bytes are PEM. */
+type PrivateKey = string | Buffer | KeyObject
+
+export interface ServiceTokensOptions {
+  /** The `iss` that services expect. */
+  issuer: string
+  /** The `aud` that services expect. Those that share one can call each other as the user. */
+  audience: string
+  /** In a list, the first signs and all are in `jwks`. */
+  privateKey: PrivateKey | readonly PrivateKey[]
+}
+
+export interface ServiceTokens {
+  /**
+   * Middleware for after `apiGuard`: it swaps the caller's credentials and cookies for a service token.
+   * For a WebSocket, call `forward(req)` once `socketGuard` has admitted it.
+   */
+  forward: (req: IncomingMessage, res?: ServerResponse, next?: (error?: unknown) => void) => void
+  /** The public keys, for services to fetch. Serve them outside the guard. */
+  jwks: { keys: PublicJwk[] }
+}
+
+const checkOptions = shape({ issuer: baseUrl, audience, privateKey: signingKeys })
+
+const NOT_ADMITTED =
+  'serviceTokens: forward needs a request that a guard has admitted. Mount it after the guard, as in app.use(apiGuard(settings), services.forward, proxy), or call it after socketGuard.'
+
+/** Lets services behind the API check who is calling, with a public key and the JWT library that they have. */
+export function serviceTokens(options: ServiceTokensOptions): ServiceTokens {
+  const { issuer, audience, privateKey: keys } = checkOptions(options, 'serviceTokens')
+  const tokenFor = signer(issuer, audience, keys[0])
+
+  function authorizationFor(admission: Admission): string | undefined {
+    if (isOurs(admission)) {
+      const { signed, caller } = admission
+      // Middleware may take scopes away from `req.auth`. Nothing else that it does there reaches a service.
+      const scopes = signed.scope.split(' ').filter((scope) => caller.scopes.includes(scope))
+      return `Bearer ${tokenFor(signed, scopes.join(' '))}`
+    }
+    if (admission.by === 'fallback') {
+      warnOnce(
+        options,
+        'NO_SERVICE_TOKEN',
+        "a caller whom apiGuard's fallback let in has no login, so it was forwarded as anonymous. To pass on its own credentials, call services.forward only where authOf(req) is set.",
+      )
+    }
+    return undefined
+  }
+
+  return {
+    jwks: { keys: keys.map(({ jwk }) => jwk) },
+
+    // It throws, which Express takes as next(error), so that a WebSocket's caller cannot go on unawares.
+    forward(req: IncomingMessage | undefined, res, next) {
+      const admission = req && admissionOf(req as Request)
+      if (!admission) throw new Error(NOT_ADMITTED)
+      rememberAuthorization(req)
+      replaceCredentials(req, admission, authorizationFor(admission))
+      if (res instanceof ServerResponse) protectAnswer(res)
+      next?.()
+    },
+  }
+}
