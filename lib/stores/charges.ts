@@ -3,8 +3,8 @@ import type { QuotaKind } from '../common/events'
 /** A window is kept as this many buckets, so a hit may be remembered for a twentieth too long. */
 export const WINDOW_BUCKETS = 20
 
-/** Counts that only the crowd rule keeps. docs/quotas.md explains each. */
-export type TallyKind = 'taken' | 'debt' | 'light' | 'heavy'
+/** Counts that only the crowd rule keeps. `Crowd` says what each is for. */
+export type TallyKind = 'taken' | 'debt' | 'api-debt' | 'login-debt' | 'filled' | 'light' | 'heavy'
 
 /** Names one sliding window. */
 export interface WindowId {
@@ -30,6 +30,12 @@ export interface Crowd {
    * `little`. Absent if another charge of the call counts there already.
    */
   entry?: 'add' | 'renew'
+  /** At the API, what the user has taken from the last fifth. While this is small, they may load a screen. */
+  credit?: Tally
+  /** The same at login. While `filled` has a hit, the last tenth is only for users for whom this is little. */
+  debt?: Tally
+  /** Gets a hit from each charge that takes the last of the quota. */
+  filled?: WindowId
   /** What all light callers, and all heavy ones, took of a quota that they share with signed-in users. */
   pools?: {
     /** Light callers may go past the charge's limit, up to `fullLimit`, while this is little. */

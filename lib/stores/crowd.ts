@@ -1,11 +1,19 @@
-// The crowd rule's numbers, and when it applies. docs/quotas.md gives the reasons for them.
+// The crowd rule's numbers, and when it applies. docs/quotas.md explains the rule.
+import { DAY } from '../common/time'
 import type { Charge, Crowd } from './charges'
+
+type Shared = Pick<Charge, 'limit' | 'windowMs'>
 
 /** In a quota that holds fewer full shares than this, honest callers would be a crowd. */
 const MIN_SHARES = 10
 
 /** "Little" is this part of a full share. */
 const LITTLE_PER_SHARE = 50
+
+/** A small screen is this part of a full share. */
+const SCREENS_PER_SHARE = 20
+
+const WINDOWS_REMEMBERED = 60
 
 /**
  * Past the threshold, a quota rises in steps, and each admits callers half as heavy as the one below.
@@ -14,26 +22,50 @@ const LITTLE_PER_SHARE = 50
 export const STEPS = 3
 export const STEPS_PER_LIMIT = 200
 
+/**
+ * How many small screens a user of the API may load, until the quota is so many percent full.
+ * Fresh accounts can take this too, so it stops short of the limit, which leaves room for light callers.
+ */
+export const SCREENS = [
+  { screens: 2, percent: 85 },
+  { screens: 1, percent: 95 },
+]
+
+/** Once the login quota has been full, users who are in debt are served until it is so many percent full. */
+export const DEBTORS_PERCENT = 90
+
+export const percentOf = (limit: number, percent: number): number => Math.floor((limit * percent) / 100)
+
 /** While a quota's count is under this, the rule refuses nobody. */
 export const thresholdOf = (limit: number): number => Math.ceil((limit * 4) / 5)
 
 export const littleOf = (share: number): number => Math.max(1, Math.floor(share / LITTLE_PER_SHARE))
 
+/** How long a debt lasts, in a quota with this window. */
+export const debtLifetime = (windowMs: number): number =>
+  Math.max(windowMs, Math.min(WINDOWS_REMEMBERED * windowMs, DAY))
+
 /** `option` is the application's `crowd` option, if it set one. */
 export const isCrowdRuleOn = (option: boolean | undefined, limit: number, share: number): boolean =>
   option ?? limit >= MIN_SHARES * share
 
-/** The rule for a shared quota whose callers are users. `own` is the same call's charge on the user's quota. */
+/** The rule for the API's shared quota. `own` is the same call's charge on the user's quota. */
 export function crowdOfUsers(
   own: Charge,
-  { limit, windowMs }: Pick<Charge, 'limit' | 'windowMs'>,
+  { limit, windowMs }: Shared,
   option: boolean | undefined,
 ): Crowd | undefined {
   const share = own.limit * Math.ceil(windowMs / own.windowMs)
   if (!isCrowdRuleOn(option, limit, share)) return undefined
   const { name, subject } = own
   const little = littleOf(share)
-  if (own.windowMs === windowMs) return { tallies: [{ name, subject, windowMs, little }] }
+  const credit: Crowd['credit'] = {
+    name: 'api-debt',
+    subject,
+    windowMs: debtLifetime(windowMs),
+    little: Math.floor(share / SCREENS_PER_SHARE),
+  }
+  if (own.windowMs === windowMs) return { tallies: [{ name, subject, windowMs, little }], credit }
   // The user's own window covers another span of time, so it cannot say what they hold of this one.
-  return { tallies: [{ name: 'taken', subject, windowMs, little }], entry: 'add' }
+  return { tallies: [{ name: 'taken', subject, windowMs, little }], credit, entry: 'add' }
 }

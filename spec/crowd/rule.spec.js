@@ -21,18 +21,21 @@ describe.each(Object.entries(STORES))('in %s', (_, newStore) => {
       const call = callsAt(newStore(), small)
       expect(await fill(call, 799)).toBe(799)
       expect(await admitted(2, () => call({ user: 'a burst', cost: 40 }))).toBe(1)
-      expect(await admitted(5, () => call({ user: 'ada' }))).toBe(2)
+      expect(await admitted(12, () => call({ user: 'ada' }))).toBe(10)
       expect((await call({ user: 'ada' })).usages[1]).toMatchObject({ exceeded: true, crowd: true })
       expect(isAdmitted(await call({ user: 'ada', cost: 0 }))).toBe(true)
-      expect(isAdmitted(await call({ user: 'grace', cost: 3 }))).toBe(false)
+      expect(isAdmitted(await call({ user: 'grace', cost: 11 }))).toBe(false)
     })
 
-    it('are refused heaviest first', async () => {
+    it('are refused heaviest first, if they are in debt', async () => {
       const call = callsAt(newStore(), small)
       await fill(call, 800)
+      await times(4, (user) => call({ user: `${user}`, cost: 10 }))
+      clock.now += TWO_WINDOWS
+      await fill(call, 800)
       const taken = []
-      for (let user = 0; user < 7; user++) taken.push(await admitted(20, () => call({ user: `${user}` })))
-      expect(taken).toEqual([8, 4, 3, 2, 2, 2, 2])
+      for (let user = 0; user < 4; user++) taken.push(await admitted(20, () => call({ user: `${user}` })))
+      expect(taken).toEqual([8, 4, 3, 2])
     })
 
     it('P5: get no more than the limit, however light', async () => {

@@ -1,12 +1,9 @@
-// A debt is the count of anonymous authorizations that were begun and never finished.
+// The debt of a caller who is not signed in: the logins that it began and never finished.
 import { type Address, networkOf } from '../../addresses/address'
 import { fingerprint } from '../../common/crypto'
-import { DAY } from '../../common/time'
 import type { Quota } from '../../options/shared'
 import type { Charge, Tally } from '../../stores/charges'
-import { littleOf, thresholdOf } from '../../stores/crowd'
-
-const WINDOWS_REMEMBERED = 60
+import { debtLifetime, littleOf, thresholdOf } from '../../stores/crowd'
 
 /**
  * For each size of network, the debt that is still little, in multiples of the quota's last fifth.
@@ -32,9 +29,6 @@ const PAYMENT = 2
 /** In the lifetime of a debt. Otherwise one account could clear the debts of a whole botnet. */
 const PAYMENTS_PER_USER = 2
 
-const debtLifetime = ({ windowMs }: Quota): number =>
-  Math.max(windowMs, Math.min(WINDOWS_REMEMBERED * windowMs, DAY))
-
 /** `quota` is the part that anonymous callers may take, and `share` what one of them may. */
 export function debtsOf(
   caller: { address: Address; browser?: string },
@@ -45,7 +39,7 @@ export function debtsOf(
   const debt = (subject: string, little: number): Tally => ({
     name: 'debt',
     subject,
-    windowMs: debtLifetime(quota),
+    windowMs: debtLifetime(quota.windowMs),
     little,
   })
   // Two at least, so that a person can leave the login page once and come back.
@@ -64,7 +58,7 @@ export const paymentOf = (userId: string, debts: Tally[], quota: Quota): Charge 
   name: 'paid',
   subject: fingerprint(userId),
   limit: PAYMENT * PAYMENTS_PER_USER,
-  windowMs: debtLifetime(quota),
+  windowMs: debtLifetime(quota.windowMs),
   cost: PAYMENT,
   pays: debts,
 })

@@ -1,6 +1,6 @@
 import { fingerprint } from '../../common/crypto'
-import type { Charge, Crowd, Tally } from '../../stores/charges'
-import { crowdOfUsers, isCrowdRuleOn } from '../../stores/crowd'
+import type { Charge, Crowd, Tally, WindowId } from '../../stores/charges'
+import { debtLifetime, isCrowdRuleOn, littleOf } from '../../stores/crowd'
 import type { OneTimeId } from '../../tokens/client-id'
 import type { Client } from '../clients/registration'
 import { debtsOf } from './debts'
@@ -51,14 +51,33 @@ function poolsOf(client: LoginLimits, parent: string): Crowd['pools'] {
   }
 }
 
+/** Remembers that the quota has been full, for as long as a debt lasts. */
+const filledOf = ({ quota }: LoginLimits, parent: string): WindowId => ({
+  name: 'filled',
+  subject: parent,
+  windowMs: debtLifetime(quota.windowMs),
+})
+
+/** `own` is the same login's charge on the user's share. */
+function signedInCrowd(client: LoginLimits, id: Id, own: Charge): Crowd | undefined {
+  if (!isCrowdRuleOn(client.crowd, client.quota.limit, own.limit)) return undefined
+  const { name, subject, windowMs } = own
+  const little = littleOf(own.limit)
+  return {
+    tallies: [{ name, subject, windowMs, little }],
+    debt: { name: 'login-debt', subject, windowMs: debtLifetime(windowMs), little },
+    filled: filledOf(client, id.parent),
+  }
+}
+
 function anonymousCrowd(client: LoginLimits, id: Id, { browser, isSilent }: Visitor): Crowd | undefined {
   const debts = debtsFor(client, id, browser)
   if (!debts) return undefined
-  const pools = poolsOf(client, id.parent)
+  const shared = { pools: poolsOf(client, id.parent), filled: filledOf(client, id.parent) }
   const [own, ...networks] = debts
-  if (!isSilent || !own) return { tallies: debts, entry: 'add', pools }
+  if (!isSilent || !own) return { tallies: debts, entry: 'add', ...shared }
   // Honest pages make these at each load. They get half of what is little, which leaves room for a real login.
-  return { tallies: [{ ...own, little: Math.floor(own.little / 2) }, ...networks], entry: 'renew', pools }
+  return { tallies: [{ ...own, little: Math.floor(own.little / 2) }, ...networks], entry: 'renew', ...shared }
 }
 
 /** What one authorization takes from the parent's quota, and from its user's or its address's share. */
@@ -80,7 +99,7 @@ export function loginCharges(
 
   if (userId !== undefined) {
     const own = charge('login-user', fingerprint(userId), partOf(client, shares.user))
-    return [charge('login', id.parent, quota.limit, crowdOfUsers(own, quota, client.crowd)), own]
+    return [charge('login', id.parent, quota.limit, signedInCrowd(client, id, own)), own]
   }
   const total = charge('login', id.parent, anonymousLimit(client), anonymousCrowd(client, id, visitor))
   if (id.isAllowed) return [total]

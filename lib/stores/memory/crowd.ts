@@ -1,6 +1,6 @@
 // The crowd rule. Its twin is ../redis/scripts/crowd.ts, and docs/quotas.md explains it.
 import type { Charge, Crowd, Tally, Usage, WindowId } from '../charges'
-import { STEPS, STEPS_PER_LIMIT, thresholdOf } from '../crowd'
+import { DEBTORS_PERCENT, percentOf, SCREENS, STEPS, STEPS_PER_LIMIT, thresholdOf } from '../crowd'
 import {
   type Bucket,
   bucketEnd,
@@ -22,6 +22,10 @@ export interface Windows {
 const liveIn = ({ stored, now }: Windows, window: WindowId): Bucket[] =>
   liveBuckets(stored(window), window.windowMs, now)
 
+function addHit(windows: Windows, window: WindowId, cost: number, buckets = liveIn(windows, window)): void {
+  windows.write(window, withHit(buckets, { windowMs: window.windowMs, cost }, windows.now))
+}
+
 // A wait of 0 is for a hit that leaves after this very millisecond.
 const NO_WAIT = -1
 
@@ -31,18 +35,25 @@ function timeToReach(buckets: Bucket[], most: number, windowMs: number, now: num
   return excess <= 0 ? NO_WAIT : timeToFree(buckets, excess, windowMs, now)
 }
 
+const littleIn = ({ little }: Tally): number => little
+
 /**
- * The time until every tally, with this cost, is within `weight` times its `little`. Here a hit counts from
- * its bucket's end, as it may in the shared quota. Otherwise a crowd would seem light while it still filled that.
+ * The time until every tally, with this cost, holds no more than its `most`. Here a hit counts from its
+ * bucket's end, as it may in the shared quota. Otherwise a crowd would seem light while it still filled that.
  */
-function timeToWeigh({ stored, now }: Windows, tallies: Tally[], weight: number, cost: number): number {
+function timeToWeigh(
+  { stored, now }: Windows,
+  tallies: Tally[],
+  most: (tally: Tally) => number,
+  cost: number,
+): number {
   const waits = tallies.map((tally) => {
-    const { windowMs, little } = tally
+    const { windowMs } = tally
     const buckets = stored(tally).map(({ lastHit, count }) => ({
       lastHit: bucketEnd(lastHit, windowMs),
       count,
     }))
-    return timeToReach(liveBuckets(buckets, windowMs, now), little * weight - cost, windowMs, now)
+    return timeToReach(liveBuckets(buckets, windowMs, now), most(tally) - cost, windowMs, now)
   })
   return Math.max(NO_WAIT, ...waits)
 }
@@ -51,23 +62,44 @@ function timeToWeigh({ stored, now }: Windows, tallies: Tally[], weight: number,
  * The usage of a quota that has reached its threshold. There are several ways in. Each opens when all its
  * conditions hold, and counts only fall while a caller waits, so the wait is for the first to open.
  */
-export function assessInCrowd(windows: Windows, charge: Charge, { tallies, pools }: Crowd): Usage {
+export function assessInCrowd(windows: Windows, charge: Charge, crowd: Crowd): Usage {
   const { limit, cost, windowMs } = charge
+  const { tallies, credit, debt, filled, pools } = crowd
   const buckets = liveIn(windows, charge)
-  const untilAtMost = (most: number): number => timeToReach(buckets, most, windowMs, windows.now)
-  const untilUnder = (level: number): number => untilAtMost(Math.min(level - 1, limit - cost))
-  const untilRoom = untilAtMost(limit - cost)
-  const untilLight = timeToWeigh(windows, tallies, 1, cost)
+  const untilFits = (level: number): number => timeToReach(buckets, level - cost, windowMs, windows.now)
+  const untilUnder = (level: number): number => untilFits(Math.min(level - 1 + cost, limit))
+  const untilHolds = (window: WindowId, most: number): number =>
+    timeToReach(liveIn(windows, window), most, window.windowMs, windows.now)
+  const untilTaken = (most: (tally: Tally) => number): number => timeToWeigh(windows, tallies, most, cost)
+  const untilRoom = untilFits(limit)
+  const untilLight = untilTaken(littleIn)
 
-  const waysIn = [[untilUnder(thresholdOf(limit))], [untilRoom, untilLight]]
+  const waysIn = [[untilUnder(thresholdOf(limit))]]
   for (let step = 1; step <= STEPS; step++) {
     const level = thresholdOf(limit) + Math.floor((step * limit) / STEPS_PER_LIMIT)
-    waysIn.push([untilUnder(level), timeToWeigh(windows, tallies, 2 ** (STEPS + 1 - step), cost)])
+    waysIn.push([untilUnder(level), untilTaken(({ little }) => little * 2 ** (STEPS + 1 - step))])
+  }
+  if (debt && filled) {
+    waysIn.push(
+      [untilLight, untilRoom, untilHolds(filled, 0)],
+      [untilLight, untilRoom, untilHolds(debt, debt.little - cost)],
+      [untilLight, untilFits(percentOf(limit, DEBTORS_PERCENT))],
+    )
+  } else waysIn.push([untilLight, untilRoom])
+  if (credit) {
+    for (const { screens, percent } of SCREENS) {
+      const most = screens * credit.little
+      waysIn.push([
+        untilFits(percentOf(limit, percent)),
+        untilTaken(() => most),
+        untilHolds(credit, most - cost),
+      ])
+    }
   }
   if (pools) {
     waysIn.push(
-      [untilAtMost(pools.fullLimit - cost), untilLight, timeToWeigh(windows, [pools.light], 1, cost)],
-      [untilRoom, timeToWeigh(windows, [pools.heavy], 1, cost)],
+      [untilFits(pools.fullLimit), untilLight, timeToWeigh(windows, [pools.light], littleIn, cost)],
+      [untilRoom, timeToWeigh(windows, [pools.heavy], littleIn, cost)],
     )
   }
   const wait = Math.min(...waysIn.map((conditions) => Math.max(...conditions)))
@@ -78,15 +110,22 @@ export function assessInCrowd(windows: Windows, charge: Charge, { tallies, pools
   return { used, exceeded: true, resetMs: wait, ...(untilRoom === NO_WAIT && { crowd: true }) }
 }
 
-/**
- * Records an admitted charge. If a tally is past little already, it alone grows: one greedy address cannot
- * condemn its network, and a condemned network's fresh addresses make no records.
- */
-export function enterInTallies(windows: Windows, { tallies, entry, pools }: Crowd, cost: number): void {
-  const add = (tally: Tally, buckets = liveIn(windows, tally)): void =>
-    windows.write(tally, withHit(buckets, { windowMs: tally.windowMs, cost }, windows.now))
+/** Records a charge that was admitted, and that took the quota's count to `used`. */
+export function enterInCrowd(windows: Windows, { limit, cost }: Charge, crowd: Crowd, used: number): void {
+  const { entry, credit, debt = credit, filled, pools } = crowd
+  if (entry) enterInTallies(windows, crowd, cost)
+  if (debt && cost > 0 && used - cost >= thresholdOf(limit)) addHit(windows, debt, cost)
+  if (filled && used >= (pools?.fullLimit ?? limit)) addHit(windows, filled, 1)
+}
 
-  if (pools) add(timeToWeigh(windows, tallies, 1, cost) === NO_WAIT ? pools.light : pools.heavy)
+/**
+ * If a tally is past little already, it alone grows: one greedy address cannot condemn its network,
+ * and a condemned network's fresh addresses make no records.
+ */
+function enterInTallies(windows: Windows, { tallies, entry, pools }: Crowd, cost: number): void {
+  const add = (tally: Tally, buckets?: Bucket[]): void => addHit(windows, tally, cost, buckets)
+
+  if (pools) add(timeToWeigh(windows, tallies, littleIn, cost) === NO_WAIT ? pools.light : pools.heavy)
   const spent = tallies.find((tally) => totalOf(liveIn(windows, tally)) >= tally.little)
   if (!spent) for (const tally of tallies) add(tally)
   else if (entry === 'renew' && spent === tallies[0]) add(spent, withoutHits(liveIn(windows, spent), cost))

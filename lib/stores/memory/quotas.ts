@@ -1,7 +1,7 @@
 import { type Charge, type Charged, type WindowId, windowKey } from '../charges'
 import { thresholdOf } from '../crowd'
 import { assess, type Bucket, bucketEnd, liveBuckets, withHit } from '../sliding-window'
-import { assessInCrowd, enterInTallies, payDebts, type Windows } from './crowd'
+import { assessInCrowd, enterInCrowd, payDebts, type Windows } from './crowd'
 import type { ExpiringTable } from './expiring-table'
 
 type Table = ExpiringTable<Bucket[]>
@@ -10,7 +10,7 @@ const expiryOf = ({ windowMs }: WindowId, lastHit: number): number =>
   bucketEnd(lastHit, windowMs) + windowMs + 1
 
 function windowsOf(quotas: Table, debts: Table, app: string, now: number): Windows {
-  const tableOf = ({ name }: WindowId): Table => (name === 'debt' ? debts : quotas)
+  const tableOf = ({ name }: WindowId): Table => (name.endsWith('debt') ? debts : quotas)
   return {
     now,
     stored: (window) => tableOf(window).get(`${app} ${windowKey(window)}`) ?? [],
@@ -42,8 +42,9 @@ export function chargeAll(table: Table, app: string, charges: Charge[], now: num
     table.set(key, withHit(buckets, charge, now), expiryOf(charge, now))
     usage.used += charge.cost
   }
-  for (const { crowd, pays, cost } of charges) {
-    if (crowd?.entry) enterInTallies(windowsOf(table, debts, app, now), crowd, cost)
+  for (const { charge, usage } of claims) {
+    const { crowd, pays, cost } = charge
+    if (crowd) enterInCrowd(windowsOf(table, debts, app, now), charge, crowd, usage.used)
     if (pays) payDebts(windowsOf(table, debts, app, now), pays, cost)
   }
   return { outcome: 'admitted', usages }

@@ -1,5 +1,13 @@
 // How charges are written for scripts/quotas.ts, and how its answer is read.
-import { type Charge, type Charged, type Tally, type Usage, type WindowId, windowName } from '../charges'
+import {
+  type Charge,
+  type Charged,
+  type Crowd,
+  type Tally,
+  type Usage,
+  type WindowId,
+  windowName,
+} from '../charges'
 import { CALLER, VERDICT } from './scripts/quotas'
 import type { DeclareKey } from './shard'
 
@@ -17,9 +25,12 @@ const KEY_NAMES: Record<WindowId['name'], (subject: string) => string> = {
   refresh: userKey,
   'login-user': userKey,
   taken: userKey,
+  'api-debt': userKey,
+  'login-debt': userKey,
   paid: userKey,
   login: appKey,
   client: appKey,
+  filled: appKey,
   light: appKey,
   heavy: appKey,
   custom: (subject) => `quota:${subject}`,
@@ -33,6 +44,12 @@ export const keyNameOf = ({ name, subject }: Pick<WindowId, 'name' | 'subject'>)
 
 type KeyOf = (window: WindowId) => number
 
+const writeWindow = (keyOf: KeyOf, window: WindowId): unknown[] => [
+  keyOf(window),
+  windowName(window),
+  window.windowMs,
+]
+
 const writeTally = (keyOf: KeyOf, tally: Tally): unknown[] => [
   keyOf(tally),
   windowName(tally),
@@ -40,23 +57,28 @@ const writeTally = (keyOf: KeyOf, tally: Tally): unknown[] => [
   tally.little,
 ]
 
-/** [key, field, limit, windowMs, cost, tallies, entry, pools, pays], cut short where the rest is absent. */
+/** [tallies, credit, entry, pools, debt, filled], cut short where the rest is absent. */
+function writeCrowd(keyOf: KeyOf, { tallies, credit, entry, pools, debt, filled }: Crowd): unknown[] {
+  // False stands for a missing part, since Lua reads JSON's null as a value that is true.
+  const written = [
+    tallies.map((tally) => writeTally(keyOf, tally)),
+    credit ? writeTally(keyOf, credit) : false,
+    entry ?? false,
+    pools ? [writeTally(keyOf, pools.light), writeTally(keyOf, pools.heavy), pools.fullLimit] : false,
+    debt ? writeTally(keyOf, debt) : false,
+    filled ? writeWindow(keyOf, filled) : false,
+  ]
+  while (written.at(-1) === false) written.pop()
+  return written
+}
+
+/** [key, field, limit, windowMs, cost, crowd, pays], cut short where the rest is absent. */
 function writeCharge(keyOf: KeyOf, charge: Charge): unknown[] {
   const { limit, windowMs, cost, crowd, pays } = charge
   const written: unknown[] = [keyOf(charge), windowName(charge), limit, windowMs, cost]
-  if (!crowd && !pays) return written
-
-  // False stands for a missing part, since Lua reads JSON's null as a value that is true.
-  written.push(crowd?.tallies.map((tally) => writeTally(keyOf, tally)) ?? false)
-  const { entry = false, pools } = crowd ?? {}
-  if (!entry && !pools && !pays) return written
-
-  return [
-    ...written,
-    entry,
-    pools ? [writeTally(keyOf, pools.light), writeTally(keyOf, pools.heavy), pools.fullLimit] : false,
-    pays?.map((debt) => [keyOf(debt), windowName(debt), debt.windowMs]) ?? false,
-  ]
+  if (crowd || pays) written.push(crowd ? writeCrowd(keyOf, crowd) : false)
+  if (pays) written.push(pays.map((debt) => writeWindow(keyOf, debt)))
+  return written
 }
 
 /** Given the `caller`, it leaves that user unnamed, so that all users' charges read alike. */

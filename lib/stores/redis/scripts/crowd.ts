@@ -1,5 +1,5 @@
 import { WINDOW_BUCKETS } from '../../charges'
-import { STEPS, STEPS_PER_LIMIT } from '../../crowd'
+import { DEBTORS_PERCENT, SCREENS, STEPS, STEPS_PER_LIMIT } from '../../crowd'
 
 /** The twin of ../../memory/crowd.ts, and a part of ./quotas.ts. A tally is [key, field, windowMs, little]. */
 export const CROWD = `
@@ -35,23 +35,40 @@ local function timeToWeigh(tallies, weight, cost)
   return wait
 end
 
-local function assessInCrowd(window, limit, cost, tallies, pools)
-  local function timeToBeUnder(level) return timeToReach(window, math.min(level - 1, limit - cost)) end
-  local untilRoom, untilLight = timeToReach(window, limit - cost), timeToWeigh(tallies, 1, cost)
+local function assessInCrowd(window, limit, cost, crowd)
+  local tallies, credit, _, pools, debt, filled = unpack(crowd)
+  local function untilFits(level) return timeToReach(window, level - cost) end
+  local function untilUnder(level) return untilFits(math.min(level - 1 + cost, limit)) end
+  local function untilFitsPercent(percent) return untilFits(math.floor(limit * percent / 100)) end
+  local function untilHolds(tally, most) return timeToReach(windowAt(unpack(tally)), most) end
+  local untilRoom, untilLight = untilFits(limit), timeToWeigh(tallies, 1, cost)
 
-  local wait = math.min(timeToBeUnder(thresholdOf(limit)), math.max(untilRoom, untilLight))
+  local wait = untilUnder(thresholdOf(limit))
+  local function wayIn(...) wait = math.min(wait, math.max(...)) end
+
+  if debt and filled then
+    wayIn(untilLight, untilRoom, untilHolds(filled, 0))
+    wayIn(untilLight, untilRoom, untilHolds(debt, debt[4] - cost))
+    wayIn(untilLight, untilFitsPercent(${DEBTORS_PERCENT}))
+  else
+    wayIn(untilLight, untilRoom)
+  end
   for step = 1, ${STEPS} do
     if wait < 0 then break end
     local level = thresholdOf(limit) + math.floor(step * limit / ${STEPS_PER_LIMIT})
-    wait = math.min(wait, math.max(timeToBeUnder(level), timeToWeigh(tallies, 2 ^ (${STEPS + 1} - step), cost)))
+    wayIn(untilUnder(level), timeToWeigh(tallies, 2 ^ (${STEPS + 1} - step), cost))
+  end
+  if credit and wait >= 0 then
+    local function wayInFor(screens, percent)
+      local most = screens * credit[4] - cost
+      wayIn(untilFitsPercent(percent), timeToWeighOne(windowAt(unpack(tallies[1])), most), untilHolds(credit, most))
+    end
+    ${SCREENS.map(({ screens, percent }) => `wayInFor(${screens}, ${percent})`).join(' ')}
   end
   if pools then
     local light, heavy, fullLimit = unpack(pools)
-    wait = math.min(
-      wait,
-      math.max(timeToReach(window, fullLimit - cost), untilLight, timeToWeigh({ light }, 1, cost)),
-      math.max(untilRoom, timeToWeigh({ heavy }, 1, cost))
-    )
+    wayIn(untilFits(fullLimit), untilLight, timeToWeigh({ light }, 1, cost))
+    wayIn(untilRoom, timeToWeigh({ heavy }, 1, cost))
   end
 
   if wait < 0 then return FITS, timeToFree(window, 0) end
@@ -68,4 +85,13 @@ local function enterInTallies(cost, tallies, entry, pools)
     end
   end
   for _, tally in ipairs(tallies) do addHits(windowAt(unpack(tally)), cost) end
+end
+
+-- The window holds the charge already.
+local function enterInCrowd(window, limit, cost, crowd)
+  local tallies, credit, entry, pools, debt, filled = unpack(crowd)
+  debt = debt or credit
+  if entry then enterInTallies(cost, tallies, entry, pools) end
+  if debt and cost > 0 and window.used - cost >= thresholdOf(limit) then addHits(windowAt(unpack(debt)), cost) end
+  if filled and window.used >= (pools and pools[3] or limit) then addHits(windowAt(unpack(filled)), 1) end
 end`

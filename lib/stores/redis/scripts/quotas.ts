@@ -78,9 +78,9 @@ end
 ${CROWD}
 
 -- Returns the verdict, and the usage's resetMs.
-local function assess(window, limit, cost, tallies, pools)
-  if tallies and cost > 0 and window.used >= thresholdOf(limit) then
-    return assessInCrowd(window, limit, cost, tallies, pools)
+local function assess(window, limit, cost, crowd)
+  if crowd and cost > 0 and window.used >= thresholdOf(limit) then
+    return assessInCrowd(window, limit, cost, crowd)
   end
   local excess = window.used + cost - limit
   return excess > 0 and FULL or FITS, timeToFree(window, excess)
@@ -93,17 +93,17 @@ local function chargeAll(charges, caller)
   callerIndex = caller
   local fits, usages = true, ''
   for i = 1, #charges do
-    local key, field, limit, windowMs, cost, tallies, _, pools = unpack(charges[i])
+    local key, field, limit, windowMs, cost, crowd = unpack(charges[i])
     charged[i] = windowAt(key, field, windowMs)
-    verdicts[i], resets[i] = assess(charged[i], limit, cost, tallies, pools)
+    verdicts[i], resets[i] = assess(charged[i], limit, cost, crowd)
     fits = fits and verdicts[i] == FITS
   end
 
   for i = 1, #charges do
-    local cost, tallies, entry, pools, pays = unpack(charges[i], 5)
+    local limit, _, cost, crowd, pays = unpack(charges[i], 3)
     if fits then addHits(charged[i], cost) end
     usages = string.format('%s%d %d %d ', usages, verdicts[i], charged[i].used, resets[i])
-    if fits and entry then enterInTallies(cost, tallies, entry, pools) end
+    if fits and crowd then enterInCrowd(charged[i], limit, cost, crowd) end
     if fits and pays then
       for _, debt in ipairs(pays) do removeHits(windowAt(unpack(debt)), cost) end
     end
