@@ -5,6 +5,7 @@ import type { Secrets } from '../common/crypto'
 import type { Report } from '../common/events'
 import { clientIds } from '../tokens/client-id'
 import { checkIssuerOptions, type ClientIdIssuerOptions } from './options'
+import { isProbe } from './floods/probes'
 import { VisitCounter } from './floods/visit-counter'
 
 interface Settings {
@@ -32,7 +33,7 @@ export function idMinter(settings: Settings, visits: VisitCounter): (caller: Cal
 
 /**
  * For template engines and dev servers: makes a function that issues one id and marks the response `no-store`.
- * It limits nothing, so put `dosGuard` before it.
+ * It limits nothing, so put `dosGuard` before it. For a load balancer's health probe, the id is empty.
  */
 export function clientIdIssuer(
   options: ClientIdIssuerOptions,
@@ -44,6 +45,7 @@ export function clientIdIssuer(
   return async function issueClientId(req, res) {
     const address = addressOf(req)
     res.setHeader('Cache-Control', 'no-store')
+    if (isProbe(req)) return ''
     await visits.readClock()
     return mint({ address, isAllowed: settings.allow(address) })
   }

@@ -24,6 +24,7 @@ import {
   secrets,
 } from '../options/shared'
 import { DAY, HOUR, MINUTE } from '../common/time'
+import { originList, type OriginPattern } from '../common/origins'
 import { origin, parseUrl } from '../common/urls'
 import { MAX_CLIENT_ID_LIFETIME } from '../stores/store'
 import { pathList, type PathPattern } from './path-list'
@@ -57,8 +58,15 @@ export interface DosGuardOptions extends FloodOptions {
   /** Guards with the same name and window share their counts. Default: `dos-guard`. */
   name?: string
   /** The other origins whose pages may fetch from here. Default: none. */
-  origins?: readonly string[]
+  origins?: readonly OriginPattern[]
 }
+
+export interface ClientIdEndpointOptions extends FloodOptions, IdOptions {
+  /** The origins of the pages that may fetch an id, besides this server's own. Default: none. */
+  origins?: readonly OriginPattern[]
+}
+
+export type HealthCheckOptions = Pick<CommonOptions, 'store' | 'onEvent'>
 
 export type ClientIdIssuerOptions = IdOptions & Pick<FloodOptions, 'store' | 'onEvent' | 'allow'>
 
@@ -76,7 +84,7 @@ export interface SpaHostOptions extends FloodOptions, IdOptions {
   /** Files that browsers may keep for a year. Default: those with a bundler's hash in their name. */
   immutableFiles?: readonly PathPattern[]
   /** The other origins whose pages may frame the app or load its files. Default: none. */
-  origins?: readonly string[]
+  origins?: readonly OriginPattern[]
   /** Files that any site may load. Nothing that holds an id is ever public. Default: none. */
   publicFiles?: readonly PathPattern[]
   /** Paths that go on to the next middleware untouched, such as `/api`. Default: none. */
@@ -109,12 +117,17 @@ const connectSource: Check<string> = (value, name) => {
   )
 }
 
-/** It goes into `frame-ancestors`, where a stray `;` or `*` would change the policy. */
-const framingOrigin: Check<string> = (value, name) =>
-  matching(/^https?:\/\/[\w.-]+(:\d+)?$/, 'one origin with a host name, such as https://partner.example')(
-    origin(value, name),
-    name,
-  )
+const framingSource = matching(
+  /^https?:\/\/(\*\.(?=localhost|[\w-]+\.))?[\w.-]+(:\d+)?$/,
+  'one origin with a host name, such as https://partner.example, or a pattern such as https://*.partner.example',
+)
+
+/** Each string goes into `frame-ancestors`, where a stray `;` or `*` would change the policy. */
+const framingOrigin: Check<unknown> = (value, name) =>
+  typeof value === 'string' ? framingSource(origin(value, name), name) : value
+
+const framingOrigins: Check<OriginPattern[]> = (value, name) =>
+  originList()(listOf(framingOrigin)(value, name), name)
 
 const helmet: Check<HelmetOptions> = (value, name) =>
   isRecord(value) ? value : fail(name, "must be an object of helmet's options")
@@ -130,8 +143,16 @@ const idOptions = {
 export const checkDosGuardOptions = shape({
   ...floodOptions,
   name: withDefault(parentClientId, 'dos-guard'),
-  origins: withDefault(listOf(origin), []),
+  origins: withDefault(originList(), []),
 })
+
+export const checkEndpointOptions = shape({
+  ...floodOptions,
+  ...idOptions,
+  origins: withDefault(originList(), []),
+})
+
+export const checkHealthOptions = shape({ store: commonOptions.store, onEvent: commonOptions.onEvent })
 
 export const checkIssuerOptions = shape({
   ...idOptions,
@@ -149,7 +170,7 @@ export const checkHostOptions = shape({
   assetLimit: quota(6000),
   assetMaxAgeMs: optional(integer(0, 365 * DAY)),
   immutableFiles: optional(pathList),
-  origins: withDefault(listOf(framingOrigin), []),
+  origins: withDefault(framingOrigins, []),
   publicFiles: withDefault(pathList, []),
   ignorePaths: optional(pathList),
   trustInlineScripts: withDefault(boolean, true),

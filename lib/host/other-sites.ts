@@ -1,7 +1,9 @@
 // What the pages of other sites may load from the host, and the headers that let them use it.
 import type { Request, Response } from 'express'
+import { matchesOrigin, type OriginPattern } from '../common/origins'
 import { parseUrl } from '../common/urls'
-import { varyWith } from '../http/vary'
+import { warnOnce } from '../common/warnings'
+import { addVary } from '../http/vary'
 import { isForeignLoad } from './floods/foreign-loads'
 import type { PathList } from './path-list'
 import type { Target } from './routing'
@@ -15,7 +17,7 @@ import type { Target } from './routing'
 export type Asker = 'own' | 'partner' | 'anyone' | 'stranger'
 
 interface Settings {
-  origins: string[]
+  origins: OriginPattern[]
   connectSrc: string[]
   publicFiles: PathList
 }
@@ -23,6 +25,12 @@ interface Settings {
 // A long referrer is still a URL.
 const referrerOf = ({ headers }: Request): string | undefined =>
   headers.referer && (parseUrl(headers.referer.split('/', 3).join('/'))?.origin ?? 'null')
+
+// Frames, images and classic scripts send no Origin. A page can withhold its referrer, but not forge it.
+const askingOrigin = (req: Request): string | undefined => req.headers.origin ?? referrerOf(req)
+
+const isFrame = ({ headers }: Request): boolean =>
+  headers['sec-fetch-dest'] === 'iframe' || headers['sec-fetch-dest'] === 'frame'
 
 export class OtherSites {
   constructor(
@@ -33,18 +41,18 @@ export class OtherSites {
 
   whoAsks(req: Request, target: Target): Asker {
     if (!isForeignLoad(req)) return 'own'
-    // Frames, images and classic scripts send no Origin. A page can withhold its referrer, but not forge it.
-    const from = req.headers.origin ?? referrerOf(req)
-    if (from && this.settings.origins.includes(from)) return 'partner'
+    const from = askingOrigin(req)
+    if (matchesOrigin(this.settings.origins, from)) return 'partner'
     if (target.kind === 'rendered' && target.template.needsId) return 'stranger'
     return this.#isPublic(target) || this.#mayBePartnersFrame(req, from) ? 'anyone' : 'stranger'
   }
 
-  /** Call it after the security headers are set, since it replaces one of them. */
+  /** Call it after the security headers are set, since it changes them. */
   share(req: Request, res: Response, target: Target, asker: Asker): void {
     const isPublic = this.#isPublic(target)
     if (isPublic) res.setHeader('Access-Control-Allow-Origin', '*')
     else this.allowPartnerToRead(req, res)
+    if (asker === 'partner' && target.kind === 'rendered' && isFrame(req)) this.#allowPartnerToFrame(req, res)
 
     // A shared cache hands the same copy of a file to us and to a partner.
     const isCachedForPartners = target.kind === 'static' && this.settings.origins.length > 0
@@ -56,8 +64,22 @@ export class OtherSites {
   allowPartnerToRead({ headers: { origin } }: Request, res: Response): void {
     const { origins } = this.settings
     if (origins.length === 0) return
-    res.setHeader('Vary', varyWith(res, 'Origin'))
-    if (origin && origins.includes(origin)) res.setHeader('Access-Control-Allow-Origin', origin)
+    addVary(res, 'Origin')
+    if (origin && matchesOrigin(origins, origin)) res.setHeader('Access-Control-Allow-Origin', origin)
+  }
+
+  /** `frame-ancestors` already names every partner but those that only a RegExp matches. */
+  #allowPartnerToFrame(req: Request, res: Response): void {
+    const partner = askingOrigin(req) ?? ''
+    const named = this.settings.origins.filter((pattern) => typeof pattern === 'string')
+    if (!this.limitsFramesToOrigins || matchesOrigin(named, partner) || !/^[\w.:/-]+$/.test(partner)) return
+    const policy = String(res.getHeader('Content-Security-Policy'))
+    res.setHeader('Content-Security-Policy', policy.replace("frame-ancestors 'self'", `$& ${partner}`))
+    warnOnce(
+      this.settings,
+      'FRAMED_BY_REGEXP',
+      `spaHost: ${partner} frames the app, but only a RegExp in origins matches it, so the browser will block any later page in that frame. List it as a string or a wildcard.`,
+    )
   }
 
   #isPublic(target: Target): boolean {
@@ -68,8 +90,7 @@ export class OtherSites {
    * A partner's frame does not name the partner if its page withholds the referrer, or when it comes back from a
    * login. It gets the page without an id, and the browser shows that only if the partner is really there.
    */
-  #mayBePartnersFrame({ headers }: Request, from: string | undefined): boolean {
-    const isFrame = headers['sec-fetch-dest'] === 'iframe' || headers['sec-fetch-dest'] === 'frame'
-    return this.limitsFramesToOrigins && isFrame && (!from || this.settings.connectSrc.includes(from))
+  #mayBePartnersFrame(req: Request, from: string | undefined): boolean {
+    return this.limitsFramesToOrigins && isFrame(req) && (!from || this.settings.connectSrc.includes(from))
   }
 }

@@ -1,5 +1,6 @@
 import { types } from 'node:util'
 import { type Check, fail, listOf } from '../common/checks'
+import { warnOnce } from '../common/warnings'
 
 /** A string stands for that path and all below it. Paths are decoded, and start where the host is mounted. */
 export type PathPattern = string | RegExp
@@ -7,6 +8,10 @@ export type PathPattern = string | RegExp
 export type PathList = (sitePath: string) => boolean
 
 const pathPattern: Check<PathList> = (value, name) => {
+  if (types.isRegExp(value) ? /^\^\w/.test(value.source) : /\/:\w/.test(String(value))) {
+    const fix = 'Paths start with a slash, and a string has no :parameters; use a RegExp for those.'
+    warnOnce({}, 'HOST_OPTION', `${name} will match nothing. ${fix}`)
+  }
   // search() ignores the position that a global RegExp remembers.
   if (types.isRegExp(value)) return (sitePath) => sitePath.search(value) >= 0
   if (typeof value !== 'string' || !/^\/[^*?]*$/.test(value)) {

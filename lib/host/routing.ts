@@ -3,7 +3,8 @@ import type { Request } from 'express'
 import { splitTarget } from '../http/request-target'
 import { CLIENT_ID_GLOBAL, CLIENT_ID_JSON } from '../protocol'
 import { isHiddenPath, type SiteFile, type SiteFiles } from './files/site-files'
-import { ID_PLACEHOLDER, scriptTemplate } from './template'
+import { ID_PLACEHOLDER } from './html/slots'
+import { scriptTemplate } from './template'
 
 export type Target =
   | Extract<SiteFile, { kind: 'rendered' | 'static' }>
@@ -25,7 +26,9 @@ const ASSET =
 const NONE: Target = { kind: 'none' }
 const NOT_FOR_A_PAGE: Target = { kind: 'none', vary: 'Accept, Sec-Fetch-Dest' }
 
-export interface DefaultPages {
+export interface RoutingRules {
+  /** False if root holds uploads. Then a file must never answer for one of the app's routes. */
+  isRootTrusted: boolean
   /** The file that answers for its folder. */
   index: string
   /** The paths of the pages that a deep link may get. The first that exists is sent. */
@@ -36,9 +39,10 @@ export interface DefaultPages {
  * A build that prerenders its home page cannot start any other route from it. By a custom of static hosts, such a
  * build has an empty shell in `200.html`. In a root that holds uploads, anyone could have put that file there.
  */
-export function defaultPages(index: string | undefined, isRootTrusted: boolean): DefaultPages {
-  if (index !== undefined) return { index, forDeepLinks: [`/${index}`] }
-  return { index: 'index.html', forDeepLinks: [...(isRootTrusted ? ['/200.html'] : []), '/index.html'] }
+export function routingRules(index: string | undefined, isRootTrusted: boolean): RoutingRules {
+  if (index !== undefined) return { isRootTrusted, index, forDeepLinks: [`/${index}`] }
+  const forDeepLinks = isRootTrusted ? ['/200.html', '/index.html'] : ['/index.html']
+  return { isRootTrusted, index: 'index.html', forDeepLinks }
 }
 
 /** The decoded path below the host's mount point; nothing if it is malformed. */
@@ -59,14 +63,17 @@ function redirect(req: Request, status: number, ending: '/' | ''): Target {
   return { kind: 'redirect', status, location: `/${bare}${ending}${query && `?${query}`}` }
 }
 
-async function isDeepLink({ headers }: Request, sitePath: string, files: SiteFiles): Promise<boolean> {
+/** Browsers ask for HTML by name when they want a page. Other programs take anything. */
+const asksForPage = ({ headers }: Request): boolean =>
+  (headers.accept ?? '').includes('text/html') || headers['sec-fetch-dest'] === 'document'
+
+async function isDeepLink(req: Request, sitePath: string, files: SiteFiles): Promise<boolean> {
+  const { headers } = req
   const accept = headers.accept ?? '*/*'
-  // Browsers ask for HTML by name when they want a page. Other programs take anything.
   const isBrowser = headers['sec-fetch-dest'] !== undefined
-  const asksForPage = accept.includes('text/html') || headers['sec-fetch-dest'] === 'document'
-  if (!ASSET.test(sitePath)) return asksForPage || (!isBrowser && accept === '*/*')
+  if (!ASSET.test(sitePath)) return asksForPage(req) || (!isBrowser && accept === '*/*')
   // A person may open a route such as /topics/node.js. In a folder of the build, it is a missing file.
-  return asksForPage && !(await files.find(path.posix.dirname(sitePath)))
+  return asksForPage(req) && !(await files.find(path.posix.dirname(sitePath)))
 }
 
 const servable = (file: SiteFile | undefined): Target | undefined =>
@@ -82,12 +89,40 @@ async function pageNamedAfter(req: Request, sitePath: string, files: SiteFiles):
   return splitTarget(req.url).path.endsWith('/') ? redirect(req, 302, '') : page
 }
 
+/** The file of that name, or else the page that a static host would send for it. */
+async function fromBuild(
+  req: Request,
+  sitePath: string,
+  files: SiteFiles,
+  index: string,
+): Promise<Target | undefined> {
+  const isFolder = sitePath.endsWith('/')
+  const file = await files.find(isFolder ? sitePath + index : sitePath)
+  if (file && file.kind !== 'directory') return servable(file) ?? NONE
+  const page = await pageNamedAfter(req, sitePath, files)
+  if (page) return page
+  const hasIndex = file && !isFolder && servable(await files.find(`${sitePath}/${index}`))
+  return hasIndex ? redirect(req, 301, '/') : undefined
+}
+
+/**
+ * Only the file of exactly that name. Uploads are often stored with no ending, which makes them look like routes,
+ * so such a file gives way to a login's answer, and to a page at the top of the site.
+ */
+async function fromUploads(req: Request, sitePath: string, files: SiteFiles): Promise<Target | undefined> {
+  const isLoginAnswer = /(^|&)(code|error)=/.test(splitTarget(req.url).query)
+  const isTopPage = sitePath.lastIndexOf('/') === 0 && asksForPage(req)
+  if (!path.posix.extname(sitePath) && (isLoginAnswer || isTopPage)) return undefined
+  const file = await files.find(sitePath)
+  return file && file.kind !== 'directory' ? (servable(file) ?? NONE) : undefined
+}
+
 /** What a GET or HEAD asks for. */
 export async function route(
   req: Request,
   sitePath: string,
   files: SiteFiles,
-  { index, forDeepLinks }: DefaultPages,
+  { isRootTrusted, index, forDeepLinks }: RoutingRules,
 ): Promise<Target> {
   if (isHiddenPath(sitePath)) return NONE
 
@@ -98,11 +133,9 @@ export async function route(
     return redirect(req, 301, '/')
   }
 
-  const file = await files.find(name ? sitePath : sitePath + index)
-  if (file && file.kind !== 'directory') return servable(file) ?? NONE
-  const page = await pageNamedAfter(req, sitePath, files)
-  if (page) return page
-  if (file && name && servable(await files.find(`${sitePath}/${index}`))) return redirect(req, 301, '/')
+  const isBuilt = isRootTrusted || sitePath === '/'
+  const found = await (isBuilt ? fromBuild(req, sitePath, files, index) : fromUploads(req, sitePath, files))
+  if (found) return found
 
   // Programs probe this folder, and would take the page for the file that they seek.
   if (sitePath.startsWith('/.well-known/')) return NONE

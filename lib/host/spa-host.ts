@@ -1,16 +1,18 @@
 import type { Request, RequestHandler, Response } from 'express'
 import type { Caller } from '../bans/gate'
 import { badRequest, type Refuse, refuser } from '../http/refusal'
-import { varyWith } from '../http/vary'
+import { addVary } from '../http/vary'
+import { adviseOnHost, adviseOnProbedPage } from './advice'
 import { FileSender } from './files/file-sender'
 import { SiteFiles } from './files/site-files'
 import { FloodControl } from './floods/flood-control'
 import { FOREIGN_LOAD } from './floods/foreign-loads'
+import { isProbe } from './floods/probes'
 import { SecurityHeaders } from './headers/security-headers'
 import { idMinter } from './id-issuer'
 import { checkHostOptions, type SpaHostOptions } from './options'
 import { type Asker, OtherSites } from './other-sites'
-import { defaultPages, route, sitePathOf, type Target } from './routing'
+import { routingRules, route, sitePathOf, type Target } from './routing'
 import type { Template } from './template'
 
 const MALFORMED: Target = { kind: 'malformed' }
@@ -41,8 +43,8 @@ function withWayBack(refuse: Refuse): Refuse {
  */
 export function spaHost(options: SpaHostOptions): RequestHandler {
   const settings = checkHostOptions(options, 'spaHost')
-  const pages = defaultPages(settings.index, settings.trustInlineScripts)
-  const files = new SiteFiles({ ...settings, index: pages.index })
+  const rules = routingRules(settings.index, settings.trustInlineScripts)
+  const files = new SiteFiles({ ...settings, index: rules.index })
   const sender = new FileSender(settings)
   const security = new SecurityHeaders(settings)
   const otherSites = new OtherSites(settings, security.limitsFramesToOrigins)
@@ -54,30 +56,35 @@ export function spaHost(options: SpaHostOptions): RequestHandler {
   const admitPage = floods.limiter('page', settings.limit)
   const admitAsset = floods.limiter('asset', settings.assetLimit)
   const mint = idMinter(settings, floods.visits)
+  adviseOnHost(settings)
 
   function render(req: Request, res: Response, file: Template, idFor?: Caller): Buffer | undefined {
     // A service worker may check the page against the build's checksum, and would use a nonce again and again.
     const template = (!idFor && isBackgroundFetch(req) && security.allowsOwnFiles && file.verbatim) || file
-    const values = security.setForRendering(req, res, template.code, idFor && mint(idFor))
+    const values = security.setForRendering(req, res, template.script, idFor && mint(idFor))
     res.setHeader('Content-Type', template.contentType)
     res.setHeader('Cache-Control', 'no-store')
     return req.method === 'HEAD' ? undefined : template.render(values)
   }
 
   const serve = floods.behindGate(async (req, res, next, caller) => {
-    if (req.method !== 'GET' && req.method !== 'HEAD') return next()
+    // Unless it is told otherwise, HAProxy probes with OPTIONS.
+    if (req.method !== 'GET' && req.method !== 'HEAD' && !isProbe(req)) return next()
     const sitePath = sitePathOf(req)
-    const target = sitePath === undefined ? MALFORMED : await route(req, sitePath, files, pages)
+    const target = sitePath === undefined ? MALFORMED : await route(req, sitePath, files, rules)
     if (res.headersSent) return
-    if (target.kind === 'none' && target.vary) res.setHeader('Vary', varyWith(res, target.vary))
+    if (target.kind === 'none' && target.vary) addVary(res, target.vary)
 
     const asker = otherSites.whoAsks(req, target)
     if (asker !== 'own' && target.kind === 'none') return next()
     if (asker === 'stranger') return floods.refuse(req, res, FOREIGN_LOAD)
 
-    const hasId = getsId(req, target, asker)
+    const isProbed = target.kind === 'rendered' && isProbe(req)
+    if (isProbed) adviseOnProbedPage(settings, req.path)
+    const hasId = !isProbed && getsId(req, target, asker)
     const admit = hasId ? admitPage : admitAsset
-    if (!(await admit(req, res, caller, asker === 'own' ? 'own' : 'foreign'))) return
+    const counting = asker === 'own' ? 'own' : 'foreign'
+    if (!(await admit(req, res, caller, isProbed ? 'in-process' : counting))) return
 
     switch (target.kind) {
       case 'none':

@@ -1,34 +1,35 @@
 import { fail, matching, optional, shape } from '../common/checks'
-import { escapeHtml } from '../http/html'
-import { CLIENT_ID_META } from '../protocol'
-import { charsetOf, type Codec, codecOf, readableText } from './html/encodings'
+import { endOfName, walkAttributes } from './html/attributes'
+import { charactersIn, charsetOf, codecOf } from './html/encodings'
 import { declaredCharset, startOfHead } from './html/head'
-import { countOf, findScripts, type InlineCode, type Span } from './html/scripts'
-
-export const ID_PLACEHOLDER = '__CLIENT_ID__'
-export const NONCE_PLACEHOLDER = '__CSP_NONCE__'
+import { type InlineCode, MAX_HASHES } from './html/inline-code'
+import { markupOf } from './html/markup'
+import { findScripts } from './html/scripts'
+import { ID_AND_NONCE, ID_ONLY, ID_PLACEHOLDER, NONCE_PLACEHOLDER, type Rendering, Slots } from './html/slots'
 
 export interface PageValues {
   clientId: string
   cspNonce?: string
 }
 
-export interface Rendering extends Partial<PageValues> {
-  /** A CSP that is too long for a header. */
-  metaPolicy?: string
-}
-
-/** A file split ahead of time at the places that each response fills. No other byte is ever changed. */
+/** A file whose slots were found ahead of time. */
 export interface Template {
   contentType: string
+  /** About how much memory it takes. */
   byteLength: number
   /** It holds the id's placeholder, so it cannot be served without an id. */
   needsId: boolean
   /** Set if the page has script of its own for the CSP to allow. */
-  code?: InlineCode
+  script?: PageScript
   /** The same page with no nonces, which is the file's own bytes if it gets no id. Only some pages can run so. */
   verbatim?: Template
   render(values: Rendering): Buffer
+}
+
+export interface PageScript {
+  code: InlineCode
+  /** If not, all of the code needs hashes. */
+  hasNonces: boolean
 }
 
 /**
@@ -37,84 +38,83 @@ export interface Template {
  */
 export type Trust = 'all' | 'marked' | 'none'
 
-type Slot = (values: Rendering) => string
+/** Is told what is wrong with a page, in words that follow its name. */
+type Warn = (code: 'NONCE_EXPOSED' | 'TOO_MANY_SCRIPTS', problem: string) => void
 
-const idSlot: Slot = ({ clientId = '' }) => clientId
-const nonceSlot: Slot = ({ cspNonce = '' }) => cspNonce
-const newNonceSlot: Slot = ({ cspNonce = '' }) => ` nonce="${cspNonce}"`
-const replacedNonceSlot: Slot = ({ cspNonce = '' }) => `nonce="${cspNonce}"`
+/** About as many as fit in the header. */
+const MAX_HASHES_FOR_NONCES = 20
+/** In a table, and in the policy that is kept for the page. */
+const BYTES_PER_HASH = 400
 
-const headSlot: Slot = ({ clientId, metaPolicy }) =>
-  (clientId ? `<meta name="${CLIENT_ID_META}" content="${clientId}">` : '') +
-  (metaPolicy ? `<meta http-equiv="Content-Security-Policy" content="${escapeHtml(metaPolicy)}">` : '')
+const toTemplate = (bytes: Buffer, slots: Slots, mediaType: string, charset?: string): Template => ({
+  contentType: charset ? `${mediaType}; charset=${charset}` : mediaType,
+  byteLength: bytes.length + slots.tableBytes,
+  needsId: slots.needsId,
+  render: (values) => slots.render(values),
+})
 
-// They capture, so splitting leaves the placeholders at the odd indexes.
-const ID_ONLY = new RegExp(`(${ID_PLACEHOLDER})`)
-const ID_AND_NONCE = new RegExp(`(${ID_PLACEHOLDER}|${NONCE_PLACEHOLDER})`)
-
-const splitAt = (placeholders: RegExp, text: string): (string | Slot)[] =>
-  text.split(placeholders).map((part, index) => {
-    if (index % 2 === 0) return part
-    return part === ID_PLACEHOLDER ? idSlot : nonceSlot
-  })
-
-function toTemplate(pieces: (string | Slot)[], codec: Codec, mediaType: string, charset?: string): Template {
-  const parts = pieces.map((piece) => (typeof piece === 'string' ? codec.encode(piece) : piece))
-  return {
-    contentType: charset ? `${mediaType}; charset=${charset}` : mediaType,
-    byteLength: parts.reduce((sum, part) => sum + part.length, 0),
-    needsId: parts.includes(idSlot),
-    render: (values) =>
-      Buffer.concat(parts.map((part) => (typeof part === 'function' ? codec.encode(part(values)) : part))),
+/** Browsers hide the attribute `nonce` from CSS, and no other. */
+function exposesNonce(html: string): boolean {
+  if (!html.includes(NONCE_PLACEHOLDER)) return false
+  let isExposed = false
+  for (const tag of markupOf(html)) {
+    if (tag.kind !== 'start-tag') continue
+    walkAttributes(html, endOfName(tag), ({ name, value }) => {
+      isExposed ||= name !== 'nonce' && value.includes(NONCE_PLACEHOLDER)
+    })
   }
+  return isExposed
 }
 
-export function pageTemplate(bytes: Buffer, trust: Trust): Template {
+export function pageTemplate(bytes: Buffer, trust: Trust, warn?: Warn): Template {
   const codec = codecOf(bytes)
-  const text = codec.decode(bytes)
-  const html = text.slice(codec.bomLength)
+  const html = codec.decode(bytes).slice(codec.bomLength)
   const charset = charsetOf(bytes, declaredCharset(html))
   const head = startOfHead(html)
   const placeholders = trust === 'none' ? ID_ONLY : ID_AND_NONCE
+  const newSlots = (): Slots =>
+    new Slots(bytes, codec, html, placeholders).add('head', { start: head, end: head })
+  const pageWith = (slots: Slots): Template => toTemplate(bytes, slots.finish(), 'text/html', charset)
 
-  function withNoncesAt(spans: Span[]): Template {
-    const edits = [
-      { start: head, end: head, slot: headSlot },
-      ...spans.map((span) => ({ ...span, slot: span.start === span.end ? newNonceSlot : replacedNonceSlot })),
-    ].sort((one, other) => one.start - other.start)
-    const pieces = [
-      text.slice(0, codec.bomLength),
-      ...splitAt(placeholders, html.slice(0, edits[0]?.start)),
-      ...edits.flatMap(({ end, slot }, index) => [
-        slot,
-        ...splitAt(placeholders, html.slice(end, edits[index + 1]?.start)),
-      ]),
-    ]
-    return toTemplate(pieces, codec, 'text/html', charset)
+  if (warn && trust !== 'none' && exposesNonce(html)) {
+    const fix = 'Write it only as nonce="...", and let scripts read document.querySelector(\'[nonce]\').nonce'
+    warn('NONCE_EXPOSED', `has ${NONCE_PLACEHOLDER} in an attribute that injected CSS can read. ${fix}`)
+  }
+  const slots = newSlots()
+  if (trust !== 'all') return pageWith(slots)
+
+  let nonceCount = 0
+  const characters = codec.unitBytes === 1 ? charactersIn(charset) : String
+  const code = findScripts({ html, characters }, (span) => {
+    nonceCount++
+    slots.add(span.start === span.end ? 'newNonce' : 'replacedNonce', span)
+  })
+  const page = pageWith(slots)
+  if (nonceCount + code.count === 0) return page
+  if (code.isIncomplete) {
+    const fix = 'Use addEventListener in a script'
+    warn?.(
+      'TOO_MANY_SCRIPTS',
+      `has ${MAX_HASHES} different handlers or links with script, and any more will not run. ${fix}`,
+    )
   }
 
-  const scripts = trust === 'all' ? findScripts(html) : undefined
-  if (!scripts || scripts.nonceSpans.length + countOf(scripts.code) === 0) return withNoncesAt([])
-
-  // The places are those of the bytes, but browsers hash the characters.
-  const hasHashes = countOf(scripts.codeWithoutNonces ?? scripts.code) > 0
-  const readable = hasHashes ? readableText(bytes, charset) : html
-  const { code, codeWithoutNonces } = readable === html ? scripts : findScripts(readable)
-  const template = withNoncesAt(scripts.nonceSpans)
-  if (!codeWithoutNonces) return { ...template, code }
-  const verbatim = { ...withNoncesAt([]), code: codeWithoutNonces }
-  return { ...template, code, verbatim, byteLength: template.byteLength + verbatim.byteLength }
+  const byteLength = page.byteLength + code.keptBytes + code.count * BYTES_PER_HASH
+  const template = { ...page, byteLength, script: { code, hasNonces: true } }
+  if (code.needsNonce || code.count > MAX_HASHES_FOR_NONCES) return template
+  return { ...template, verbatim: { ...pageWith(newSlots()), script: { code, hasNonces: false } } }
 }
 
 /** Nothing if the file has no placeholder. */
 export function scriptTemplate(bytes: Buffer, mediaType = 'text/javascript'): Template | undefined {
   const codec = codecOf(bytes)
   if (!bytes.includes(codec.encode(ID_PLACEHOLDER))) return undefined
-  return toTemplate(splitAt(ID_ONLY, codec.decode(bytes)), codec, mediaType, charsetOf(bytes))
+  const slots = new Slots(bytes, codec, codec.decode(bytes).slice(codec.bomLength), ID_ONLY)
+  return toTemplate(bytes, slots.finish(), mediaType, charsetOf(bytes))
 }
 
 const checkValues = shape({
-  clientId: matching(/^[\w-]+$/, 'a one-time id from clientIdIssuer()'),
+  clientId: matching(/^[\w-]*$/, 'a one-time id from clientIdIssuer()'),
   cspNonce: optional(matching(/^[\w+/=-]+$/, 'base64 text')),
 })
 

@@ -3,11 +3,12 @@ import path from 'node:path'
 import type { Request, Response } from 'express'
 import { LRUCache } from 'lru-cache'
 import { DAY } from '../../common/time'
-import { varyWith } from '../../http/vary'
+import { addVary } from '../../http/vary'
 import type { PathList } from '../path-list'
 import { isHashedName } from './hashed-names'
 import { MEBIBYTE, type StaticFile } from './site-files'
 import { preferredTwin, type Variant } from './twins'
+import { dropDoubtfulDates, etagOf } from './validators'
 
 const MAX_KEPT_FILE_BYTES = 2 * MEBIBYTE
 const MAX_KEPT_BYTES = 64 * MEBIBYTE
@@ -33,11 +34,25 @@ interface Description {
   contentType: string
   cacheControl: string
   lastModified: string
-  etag: string
 }
 
 const hasRareConditions = ({ headers }: Request): boolean =>
   (headers.range ?? headers['if-match'] ?? headers['if-unmodified-since']) !== undefined
+
+const FILE_HEADERS = ['Content-Encoding', 'Content-Length', 'Content-Type', 'ETag', 'Last-Modified']
+
+/** Express sets a file's headers before it finds a 412, a 416 or a failed read. The error must not keep them. */
+function stream(res: Response, file: string, headers: Record<string, string>): Promise<void> {
+  return new Promise((resolve, reject) => {
+    // We have checked all below root. Folders above it may start with a dot.
+    res.sendFile(file, { dotfiles: 'allow', headers }, (error?: NodeJS.ErrnoException) => {
+      const hasCallerLeft = error?.code === 'ECONNABORTED' || error?.syscall === 'write'
+      if (!error || hasCallerLeft) return resolve()
+      if (!res.headersSent) for (const name of FILE_HEADERS) res.removeHeader(name)
+      reject(error)
+    })
+  })
+}
 
 function setUnlessSet(res: Response, name: string, value: string): void {
   if (!res.hasHeader(name)) res.setHeader(name, value)
@@ -45,34 +60,46 @@ function setUnlessSet(res: Response, name: string, value: string): void {
 
 /** Sends the files that have nothing to render. Small ones come from memory, and Express streams the rest. */
 export class FileSender {
-  // A file that changes gets new variants, so neither table can go stale.
+  // A file that changes gets new variants, so no table can go stale.
   readonly #descriptions = new WeakMap<Variant, Description>()
+  readonly #etags = new WeakMap<Variant, Promise<string>>()
   readonly #bodies = new LRUCache<Variant, Promise<Buffer>>({ max: 10_000, maxSize: MAX_KEPT_BYTES })
 
   constructor(private readonly settings: Settings) {}
 
   async send(req: Request, res: Response, file: StaticFile): Promise<void> {
+    // Earlier middleware may have set the status. A cache must keep no error in place of the file.
+    if (res.statusCode >= 400) res.setHeader('Cache-Control', 'no-store')
+    try {
+      await this.#send(req, res, file)
+    } catch (error) {
+      if (!res.headersSent) res.setHeader('Cache-Control', 'no-store')
+      throw error
+    }
+  }
+
+  async #send(req: Request, res: Response, file: StaticFile): Promise<void> {
     const isPlainRequest = !hasRareConditions(req)
     const hasTwins = file.twins.length > 0
     const twin = hasTwins && isPlainRequest && preferredTwin(file.twins, req.headers['accept-encoding'])
     const variant = twin || file.original
     const isKept = isPlainRequest && variant.stats.size <= MAX_KEPT_FILE_BYTES
-    // Before any header is set, so that the answer to a failed read is not cached as the file.
     const body = isKept ? await this.#read(variant) : undefined
+    const etag = await this.#etag(variant, body)
     if (res.headersSent) return
 
-    if (hasTwins) res.setHeader('Vary', varyWith(res, 'Accept-Encoding'))
-    const { contentType, cacheControl, lastModified, etag } = this.#describe(res, file, variant)
+    if (hasTwins) addVary(res, 'Accept-Encoding')
+    const { contentType, cacheControl, lastModified } = this.#describe(res, file, variant)
+    dropDoubtfulDates(req, variant, lastModified)
+    setUnlessSet(res, 'ETag', etag)
     const headers: Record<string, string> = {}
     if (!res.hasHeader('Cache-Control')) headers['Cache-Control'] = cacheControl
     if (!res.hasHeader('Content-Type')) headers['Content-Type'] = contentType
     if (variant.encoding) headers['Content-Encoding'] = variant.encoding
-    // We have checked all below root. Folders above it may start with a dot.
-    if (!body) return res.sendFile(variant.realPath, { dotfiles: 'allow', headers })
+    if (!body) return stream(res, variant.realPath, headers)
 
     setUnlessSet(res, 'Accept-Ranges', 'bytes')
     setUnlessSet(res, 'Last-Modified', lastModified)
-    if (req.app.enabled('etag')) setUnlessSet(res, 'ETag', etag)
     if (req.fresh) {
       setUnlessSet(res, 'Cache-Control', cacheControl)
       res.writeHead(304).end()
@@ -92,16 +119,23 @@ export class FileSender {
     return body
   }
 
+  #etag(variant: Variant, body: Buffer | undefined): Promise<string> {
+    let etag = this.#etags.get(variant)
+    if (!etag) {
+      etag = etagOf(variant, body)
+      etag.catch(() => this.#etags.delete(variant))
+      this.#etags.set(variant, etag)
+    }
+    return etag
+  }
+
   #describe(res: Response, file: StaticFile, variant: Variant): Description {
     let description = this.#descriptions.get(variant)
     if (!description) {
-      const { size, mtime } = variant.stats
       description = {
         contentType: contentTypeOf(res, file.original.realPath),
         cacheControl: cacheControlOf(file.sitePath, this.settings),
-        lastModified: mtime.toUTCString(),
-        // As Express makes it, so that a validator holds whichever of us sends the file.
-        etag: `W/"${size.toString(16)}-${mtime.getTime().toString(16)}"`,
+        lastModified: variant.stats.mtime.toUTCString(),
       }
       this.#descriptions.set(variant, description)
     }

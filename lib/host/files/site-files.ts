@@ -3,7 +3,9 @@ import { readFile, realpath, stat } from 'node:fs/promises'
 import path from 'node:path'
 import { LRUCache } from 'lru-cache'
 import { fail } from '../../common/checks'
-import { ID_PLACEHOLDER, pageTemplate, scriptTemplate, type Template, type Trust } from '../template'
+import { warnOnce } from '../../common/warnings'
+import { ID_PLACEHOLDER } from '../html/slots'
+import { pageTemplate, scriptTemplate, type Template, type Trust } from '../template'
 import { trueTwins, twinCandidates, type Variant } from './twins'
 
 export const MEBIBYTE = 1024 * 1024
@@ -142,7 +144,11 @@ export class SiteFiles {
       return asItIs
     }
     const bytes = await readFile(realPath)
-    const template = isPage ? pageTemplate(bytes, this.#trustIn(file)) : scriptTemplate(bytes)
+    const template = isPage
+      ? pageTemplate(bytes, this.#trustIn(file), (code, problem) =>
+          warnOnce(this, code, `spaHost: ${realPath} ${problem}.`),
+        )
+      : scriptTemplate(bytes)
     return template ? { kind: 'rendered', template } : asItIs
   }
 

@@ -2,15 +2,17 @@ import { hash } from 'node:crypto'
 import type { NextFunction, Request, RequestHandler, Response } from 'express'
 import type { Address } from '../../addresses/address'
 import type { AddressList } from '../../addresses/range-table'
+import { countsAsItsProxy } from '../../addresses/request-address'
 import { type Caller, Gate } from '../../bans/gate'
 import type { Report } from '../../common/events'
 import type { Quota } from '../../options/shared'
 import { wholeSeconds } from '../../common/time'
 import { overQuota } from '../../http/quota-headers'
-import { failureHandler, type Refuse, refuser, type RenderRefusal } from '../../http/refusal'
+import { failureHandler, type Refusal, type Refuse, refuser, type RenderRefusal } from '../../http/refusal'
 import { makeCheapToExtend } from '../../http/dictionary-mode'
 import type { Store } from '../../stores/store'
 import { type BanPolicy, LONGEST_BAN } from '../options'
+import { answerProbe, isProbe } from './probes'
 import { VisitCounter } from './visit-counter'
 
 interface Settings {
@@ -24,11 +26,16 @@ interface Settings {
 
 type LimitName = 'page' | 'asset' | 'request'
 
-/** Whose page made the browser ask. Another site's doing never gets a visitor banned. */
-type Initiator = 'own' | 'foreign'
+/**
+ * How a request is counted.
+ * - `own`: in the store, and its refusals lead to a ban.
+ * - `foreign`: another site's page made the browser ask, which never gets a visitor banned.
+ * - `in-process`: without the store, which may be slower than a probe is patient.
+ */
+type Counting = 'own' | 'foreign' | 'in-process'
 
 /** Counts the request. If it is over the limit, answers it and resolves to false. */
-type Limiter = (req: Request, res: Response, caller: Caller, initiator: Initiator) => Promise<boolean>
+type Limiter = (req: Request, res: Response, caller: Caller, counting: Counting) => Promise<boolean>
 
 type Serve = (req: Request, res: Response, next: NextFunction, caller: Caller) => Promise<void>
 
@@ -68,7 +75,7 @@ export class FloodControl {
       this.#gate.whenReady(() => {
         const caller = this.#gate.identify(req)
         const refusal = this.#gate.refusalFor(caller)
-        if (refusal) return this.refuse(req, res, refusal)
+        if (refusal) return this.#turnAway(req, res, caller, refusal)
         serve(req, res, next, caller).catch((error: unknown) => fail(error, req, res, next))
       }, next)
     }
@@ -77,12 +84,14 @@ export class FloodControl {
   limiter(name: LimitName, { limit, windowMs }: Quota): Limiter {
     const policy = `"${name}"; q=${limit}; w=${wholeSeconds(windowMs)}`
 
-    return async (req, res, caller, initiator) => {
+    return async (req, res, caller, counting) => {
       const { address } = caller
       // Files for other sites are counted apart, so that none of them can use up the visitor's own allowance.
       const subject =
-        name === 'asset' && initiator === 'foreign' ? `foreign:${address.caller}` : address.caller
-      const { used, exceeded, resetMs } = await this.visits.count({ name, subject, limit, windowMs, cost: 1 })
+        name === 'asset' && counting === 'foreign' ? `foreign:${address.caller}` : address.caller
+      const charge = { name, subject, limit, windowMs, cost: 1 }
+      const { used, exceeded, resetMs } =
+        counting === 'in-process' ? this.visits.countHere(charge) : await this.visits.count(charge)
       // A timeout middleware may have answered while the store was counting.
       if (res.headersSent) return false
 
@@ -93,13 +102,23 @@ export class FloodControl {
         res.appendHeader('RateLimit-Policy', `${policy}; pk=:${partitionKey(address)}:`)
       }
       if (!exceeded) return true
+      if (isProbe(req)) {
+        answerProbe(res)
+        return false
+      }
 
       const clientId = name === 'request' ? undefined : this.app
       this.settings.onEvent({ type: 'quota_refused', quota: name, clientId, address: address.caller })
-      if (initiator === 'own') await this.#strike(caller, windowMs)
+      // A ban on a proxy would shut out everyone, and for longer each time.
+      if (counting === 'own' && !countsAsItsProxy(req)) await this.#strike(caller, windowMs)
       this.refuse(req, res, this.#gate.refusalFor(caller) ?? overQuota(name, seconds))
       return false
     }
+  }
+
+  #turnAway(req: Request, res: Response, { address }: Caller, ban: Refusal): void {
+    if (isProbe(req) && !this.settings.deny(address)) answerProbe(res)
+    else this.refuse(req, res, ban)
   }
 
   async #strike({ address, isAllowed }: Caller, windowMs: number): Promise<void> {

@@ -1,4 +1,6 @@
-import type { Request } from 'express'
+import type { Request, RequestHandler } from 'express'
+import { matchesOrigin, type OriginPattern } from '../../common/origins'
+import { corsHeaders, exposeOurHeaders, isPreflight } from '../../http/cors'
 import type { Refusal } from '../../http/refusal'
 
 export const FOREIGN_LOAD: Refusal = {
@@ -19,4 +21,18 @@ export function isForeignLoad({ headers }: Request): boolean {
   const isTopLevel = ['document', 'empty'].includes(String(headers['sec-fetch-dest']))
   const isSpeculative = headers['sec-purpose'] !== undefined
   return headers['sec-fetch-mode'] !== 'navigate' || !isTopLevel || isSpeculative
+}
+
+/** Lets the pages of `origins` read what `guard` answers, refusals included. */
+export function withCors(origins: OriginPattern[], guard: RequestHandler): RequestHandler {
+  if (origins.length === 0) return guard
+  const setCorsHeaders = corsHeaders(origins)
+  return (req, res, next) => {
+    setCorsHeaders(req, res)
+    if (!matchesOrigin(origins, req.headers.origin)) return guard(req, res, next)
+    // A preflight is never counted or refused, since the page could not read why. So it must reach no handler.
+    if (isPreflight(req)) return void res.end()
+    exposeOurHeaders(res)
+    return guard(req, res, next)
+  }
 }

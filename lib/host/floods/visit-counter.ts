@@ -24,7 +24,7 @@ export class VisitCounter {
   }
 
   async count(charge: Charge): Promise<Usage> {
-    return (await this.#countInStore([charge]))?.[0] ?? this.#countHere(charge)
+    return (await this.#countInStore([charge]))?.[0] ?? this.countHere(charge)
   }
 
   async readClock(): Promise<void> {
@@ -48,7 +48,7 @@ export class VisitCounter {
     }
   }
 
-  #countHere(charge: Charge): Usage {
+  countHere(charge: Charge): Usage {
     this.#local ??= new LRUCache({ max: MAX_LOCAL_COUNTS })
     const [key, now] = [windowKey(charge), Date.now()]
     const buckets = liveBuckets(this.#local.get(key), charge.windowMs, now)

@@ -1,13 +1,14 @@
 import type { ServerResponse } from 'node:http'
 import type { Response } from 'express'
 import type { HelmetOptions } from 'helmet'
+import type { OriginPattern } from '../../common/origins'
 
 export type CspOptions = Exclude<HelmetOptions['contentSecurityPolicy'], boolean | undefined>
 export type Directives = NonNullable<CspOptions['directives']>
 
 export interface HeaderSettings {
   connectSrc: string[]
-  origins: string[]
+  origins: OriginPattern[]
   helmet: HelmetOptions
 }
 
@@ -39,10 +40,12 @@ export function allowsOwnFiles(theirs: Directives): boolean {
 /** What we change in helmet's default policy. The application's directives replace these. */
 export function ourDirectives({ connectSrc, origins, helmet }: HeaderSettings): Directives {
   const { useDefaults, directives: theirs } = theirPolicy(helmet)
+  // CSP has no RegExps. A partner that only a RegExp matches is named in the page that it asks for.
+  const ancestors = origins.filter((pattern) => typeof pattern === 'string')
   const essentials = {
     'script-src': ["'self'", nonceSource, "'wasm-unsafe-eval'"],
     'connect-src': ["'self'", ...connectSrc],
-    ...(origins.length > 0 && { 'frame-ancestors': ["'self'", ...origins] }),
+    ...(origins.length > 0 && { 'frame-ancestors': ["'self'", ...ancestors] }),
   }
   if (useDefaults === false) return essentials
   return {

@@ -1,9 +1,10 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { Request, Response } from 'express'
 import helmet, { contentSecurityPolicy } from 'helmet'
+import { warnOnce } from '../../common/warnings'
 import { pooledRandom } from '../../tokens/pooled-random'
-import type { InlineCode } from '../html/scripts'
-import { ID_PLACEHOLDER, NONCE_PLACEHOLDER, type Rendering } from '../template'
+import { NONCE_PLACEHOLDER, type Rendering } from '../html/slots'
+import type { PageScript } from '../template'
 import {
   allowsOwnFiles,
   type Directives,
@@ -19,6 +20,9 @@ type Middleware = (req: IncomingMessage, res: ServerResponse, next: (error?: unk
 type HeaderList = [name: string, value?: string][]
 
 const NONCE_BYTES = 16
+
+const PARTIAL_POLICY =
+  'spaHost: a page has more javascript: links and srcdoc scripts than a header can allow, so some of its script, or what that imports from other origins, may be blocked. Turn the links into handlers, or move the scripts to files.'
 
 /** What one of helmet's middlewares would do to a response. They are synchronous, and never read the request. */
 function record(middleware: Middleware): HeaderList {
@@ -42,11 +46,6 @@ const hasFunctions = (directives: Directives): boolean =>
       typeof sources === 'object' && [...(sources ?? [])].some((each) => typeof each === 'function'),
   )
 
-const holdsPlaceholders = ({ elements, handlers, urls }: InlineCode): boolean =>
-  [...elements, ...handlers, ...urls].some(
-    (text) => text.includes(ID_PLACEHOLDER) || text.includes(NONCE_PLACEHOLDER),
-  )
-
 /** helmet's headers. They are worked out once, unless the application's CSP depends on the request. */
 export class SecurityHeaders {
   /** Whether browsers will let none but `origins` frame a page. */
@@ -61,8 +60,8 @@ export class SecurityHeaders {
   readonly #filePolicy: string | undefined
   /** Set if it is not. */
   readonly #setPolicy: Middleware | undefined
-  /** `false` for a page whose hashes differ in each response. */
-  readonly #pagePolicies = new WeakMap<InlineCode, PagePolicy | false>()
+  /** For the pages whose policy differs between responses only in its nonce. */
+  readonly #pagePolicies = new WeakMap<PageScript, PagePolicy>()
 
   constructor(settings: HeaderSettings) {
     const hasPolicy = settings.helmet.contentSecurityPolicy !== false
@@ -77,6 +76,7 @@ export class SecurityHeaders {
     this.#rules = {
       mayAllowHandlers: theirs.useDefaults !== false && !('script-src-attr' in theirs.directives),
       mayUseMeta: !theirs.reportOnly,
+      allowsOwnFiles: this.allowsOwnFiles,
     }
     // X-Frame-Options cannot name an origin.
     this.#fixed = record(helmet({ ...settings.helmet, contentSecurityPolicy: false })).filter(
@@ -101,28 +101,30 @@ export class SecurityHeaders {
     this.#setPolicy(req, res, rethrow)
   }
 
-  /** For a rendering, whose own script is `code`. Returns all that its template needs. */
-  setForRendering(req: Request, res: Response, code?: InlineCode, clientId?: string): Rendering {
+  /** For a rendering, with the script that its page holds. Returns all that its template needs. */
+  setForRendering(req: Request, res: Response, script?: PageScript, clientId?: string): Rendering {
     this.#setFixed(res)
     const cspNonce = newNonce(res)
     this.#setPolicy?.(req, res, rethrow)
     const base = this.#setPolicy ? String(res.getHeader(this.#policyHeader)) : this.#policy
     if (!base) return { clientId, cspNonce }
 
-    const { header, meta } = code ? this.#widen(base, code, cspNonce, clientId) : { header: base }
+    const { header, meta } = script ? this.#widen(base, script, cspNonce, clientId) : { header: base }
     res.setHeader(this.#policyHeader, header.replaceAll(NONCE_PLACEHOLDER, cspNonce))
-    return { clientId, cspNonce, metaPolicy: meta?.replaceAll(NONCE_PLACEHOLDER, cspNonce) }
+    return { clientId, cspNonce, metaPolicy: meta }
   }
 
-  #widen(base: string, code: InlineCode, cspNonce: string, clientId = ''): PagePolicy {
-    const known = this.#pagePolicies.get(code)
+  #widen(base: string, script: PageScript, cspNonce: string, clientId?: string): PagePolicy {
+    const known = this.#pagePolicies.get(script)
     if (known) return known
-    const isReusable = known === undefined && !this.#setPolicy && !holdsPlaceholders(code)
-    const fill = (text: string): string =>
-      text.replaceAll(NONCE_PLACEHOLDER, cspNonce).replaceAll(ID_PLACEHOLDER, clientId)
-    const nonce = this.#setPolicy ? cspNonce : NONCE_PLACEHOLDER
-    const policy = pagePolicy(base, { code, nonce, fill }, this.#rules)
-    this.#pagePolicies.set(code, isReusable && policy)
+    const nonceText = this.#setPolicy ? cspNonce : NONCE_PLACEHOLDER
+    const policy = pagePolicy(base, script, { nonceText, values: { clientId, cspNonce } }, this.#rules)
+    // A script with a placeholder has another hash in each response. Most have a nonce, and need no hash.
+    const { keptBytes, withNonce } = script.code
+    const isWithoutTheirHashes = script.hasNonces && !policy.meta
+    const isReusable = keptBytes === (isWithoutTheirHashes ? withNonce.keptBytes : 0)
+    if (!this.#setPolicy && isReusable) this.#pagePolicies.set(script, policy)
+    if (policy.isPartial) warnOnce(this, 'TOO_MANY_SCRIPTS', PARTIAL_POLICY)
     return policy
   }
 

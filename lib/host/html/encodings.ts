@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer'
+import { TextDecoder } from 'node:util'
 
 /** Turns a file into text that can be cut and joined. Encoding it again gives the same bytes, valid or not. */
 export interface Codec {
@@ -6,13 +7,16 @@ export interface Codec {
   charset?: string
   /** In decoded characters. */
   bomLength: number
+  /** How many bytes each decoded character stands for. */
+  unitBytes: 1 | 2
   decode(bytes: Buffer): string
   encode(text: string): Buffer
 }
 
 // In every other encoding of the web, markup and our placeholders are their ASCII bytes.
-const BYTES: Codec = {
+export const BYTES: Codec = {
   bomLength: 0,
+  unitBytes: 1,
   decode: (bytes) => bytes.toString('latin1'),
   encode: (text) => Buffer.from(text, 'latin1'),
 }
@@ -22,12 +26,14 @@ const CODECS_BY_BOM: Record<string, Codec> = {
   fffe: {
     charset: 'utf-16le',
     bomLength: 1,
+    unitBytes: 2,
     decode: (bytes) => bytes.toString('utf16le'),
     encode: (text) => Buffer.from(text, 'utf16le'),
   },
   feff: {
     charset: 'utf-16be',
     bomLength: 1,
+    unitBytes: 2,
     decode: (bytes) =>
       Buffer.from(bytes.subarray(0, bytes.length & ~1))
         .swap16()
@@ -43,12 +49,22 @@ export const codecOf = (bytes: Buffer): Codec =>
 export const charsetOf = (bytes: Buffer, declared?: string): string | undefined =>
   codecOf(bytes).charset ?? declared ?? (isUtf8(bytes) ? 'utf-8' : undefined)
 
-/** The text as a browser reads it. With no charset, or an unknown one, most browsers assume windows-1252. */
-export function readableText(bytes: Buffer, charset = 'windows-1252'): string {
+/** With no charset, or an unknown one, most browsers assume windows-1252. */
+function decoderFor(charset = 'windows-1252'): TextDecoder | undefined {
   try {
-    // As a stream, since some versions of Node otherwise mistake windows-1252 for Latin-1.
-    return new TextDecoder(charset).decode(bytes, { stream: true })
+    return new TextDecoder(charset, { ignoreBOM: true })
   } catch {
-    return charset === 'windows-1252' ? bytes.toString('latin1') : readableText(bytes)
+    return charset === 'windows-1252' ? undefined : decoderFor()
+  }
+}
+
+/** Makes a function that reads a slice of what `BYTES` decoded, as a browser reads it. */
+export function charactersIn(charset: string | undefined): (slice: string) => string {
+  const decoder = decoderFor(charset)
+  return (slice) => {
+    // eslint-disable-next-line no-control-regex -- ISO-2022-JP is made of ASCII and the escape character
+    if (!decoder || !/[\x1b\x80-\xff]/.test(slice)) return slice
+    // As a stream, since some versions of Node otherwise mistake windows-1252 for Latin-1.
+    return decoder.decode(BYTES.encode(slice), { stream: true }) + decoder.decode()
   }
 }

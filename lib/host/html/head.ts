@@ -1,41 +1,45 @@
-// What the start of a page says. Only that much is parsed, since renderPage does this for every response.
-import { attributeOf, childElements, type Element, elementsOf, metaHeader, parseHtml } from './tree'
+// What the start of a page says. Only that much is read, since renderPage does this for every response.
+import { metaHeader, valuesOf } from './attributes'
+import { type Markup, markupOf } from './markup'
 
 /** How far browsers look for a declaration of the encoding. */
 const PRESCAN_LENGTH = 1024
+
+const NOT_SPACE = /[^\t\n\f\r ]/
+
+/** A browser ignores any other end tag that comes before the head. */
+const END_TAGS_PAST_HEAD = ['head', 'body', 'html', 'br']
 
 /**
  * Where a tag becomes the first child of the head: after `<head>` or, in a page without one,
  * after the doctype and `<html>`, where a `<meta>` makes the browser open the head itself.
  */
 export function startOfHead(html: string): number {
-  for (let length = PRESCAN_LENGTH / 4; ; length *= 4) {
-    const isWhole = length >= html.length
-    // Half a tag could be read as text, which would end the head.
-    const document = parseHtml(isWhole ? html : html.slice(0, html.lastIndexOf('>', length) + 1))
-    const [root] = childElements(document) as [Element]
-    const sections = childElements(root)
-    const headTag = sections[0]?.sourceCodeLocation?.startTag
-    if (headTag) return headTag.endOffset
-
-    if (isWhole || sections.some((section) => section.sourceCodeLocation ?? section.childNodes.length > 0)) {
-      const doctype = document.childNodes.find((node) => node.nodeName === '#documentType')
-      return (root.sourceCodeLocation?.startTag ?? doctype?.sourceCodeLocation)?.endOffset ?? 0
-    }
+  let place = 0
+  let textStart = 0
+  for (const { kind, name, start, end } of markupOf(html)) {
+    if (NOT_SPACE.test(html.slice(textStart, start))) break
+    if (kind === 'start-tag' && name === 'head') return end
+    if (kind === 'doctype' || (kind === 'start-tag' && name === 'html')) place = end
+    else if (kind === 'start-tag' || END_TAGS_PAST_HEAD.includes(name)) break
+    textStart = end
   }
+  return place
 }
 
-function charsetIn(element: Element): string | undefined {
+function charsetIn(html: string, meta: Markup): string | undefined {
   const label =
-    (element.tagName === 'meta' ? attributeOf(element, 'charset') : undefined) ??
-    metaHeader(element, 'content-type')?.split(/charset\s*=/i)[1]
+    valuesOf(html, meta, ['charset']).charset ??
+    metaHeader(html, meta, 'content-type')?.split(/charset\s*=/i)[1]
   return /^[\s"']*([\w.:-]+)/.exec(label ?? '')?.[1]?.toLowerCase()
 }
 
 /** Goes into Content-Type, since our tag may push the declaration beyond where browsers look for it. */
 export function declaredCharset(html: string): string | undefined {
-  const charset = elementsOf(parseHtml(html.slice(0, PRESCAN_LENGTH)))
-    .map(charsetIn)
+  const start = html.slice(0, PRESCAN_LENGTH)
+  const charset = [...markupOf(start)]
+    .filter(({ kind, name }) => kind === 'start-tag' && name === 'meta')
+    .map((meta) => charsetIn(start, meta))
     .find(Boolean)
   // Had the page been UTF-16, we could not have read that it says so.
   return charset?.startsWith('utf-16') ? 'utf-8' : charset

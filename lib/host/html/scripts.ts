@@ -3,141 +3,144 @@
 // A tag gets the response's nonce where it can. That costs no header space, and passes on to what the script
 // imports. What cannot carry a nonce is allowed by the hash of its text.
 import { unescape } from 'node:querystring'
-import { ErrorCodes } from 'parse5'
-import { attributeOf, type Element, elementsOf, metaHeader, parseHtml, textOf } from './tree'
+import {
+  type Attribute,
+  endOfName,
+  MAX_VALUE_LENGTH,
+  metaHeader,
+  valuesOf,
+  walkAttributes,
+} from './attributes'
+import { BYTES, charactersIn } from './encodings'
+import { InlineCode } from './inline-code'
+import { type Markup, markupOf, type Span } from './markup'
+import { attributeText, scriptText, type Source, svgScriptText } from './text'
 
-/** A stretch of the page that a nonce attribute replaces. It is empty where the tag had none. */
-export interface Span {
-  start: number
-  end: number
-}
-
-/** The texts of the script that has to be allowed by hash. */
-export interface InlineCode {
-  elements: Set<string>
-  handlers: Set<string>
-  /** `javascript:` URLs. */
-  urls: Set<string>
-}
-
-export interface PageScripts {
-  nonceSpans: Span[]
-  /** What needs a hash once the tags have their nonces. */
-  code: InlineCode
-  /** What needs a hash if no tag gets a nonce. Not set if the page cannot do without. */
-  codeWithoutNonces?: InlineCode
-}
+/** Is given the stretch of the page that a nonce attribute replaces. It is empty where the tag had none. */
+type PlaceNonce = (span: Span) => void
 
 // Browsers treat any other type as data.
 const RUNNABLE_TYPE =
   /^(|module|importmap|speculationrules|(text|application)\/(x-)?(java|ecma|j|live)script[\d.]*)$/i
 
-const URL_ATTRIBUTES = ['href', 'src']
+// Spares most links the cost of parsing. A character reference could spell the scheme too.
+// eslint-disable-next-line no-control-regex -- a URL may start with control characters
+const MAY_BE_JAVASCRIPT = /^[\0- ]*[j&]/i
+
+const FROM_UTF8 = charactersIn('utf-8')
 const OWN_ORIGIN = 'https://own.invalid'
 const MAX_SRCDOC_DEPTH = 4
-/** About as many as fit in the header. */
-const MAX_HASHES_FOR_NONCES = 20
-
-const isScript = (element: Element): boolean =>
-  element.tagName === 'script' && RUNNABLE_TYPE.test(attributeOf(element, 'type')?.trim() ?? '')
-
-/** A preloaded module imports with the nonce of its link, and not that of the script which later runs it. */
-const isModulePreload = (element: Element): boolean =>
-  element.tagName === 'link' && /(^|\s)modulepreload(\s|$)/i.test(attributeOf(element, 'rel') ?? '')
-
-/** SVG's script element names its file in `href`. */
-const sourceOf = (script: Element): string | undefined =>
-  attributeOf(script, script.namespaceURI.endsWith('/svg') ? 'href' : 'src')
+const MAX_ATTRIBUTES_WITH_NONCE = 1000
+const MAX_OWN_NONCES = 100
 
 const resolve = (url: string): URL | undefined =>
   URL.canParse(url, OWN_ORIGIN) ? new URL(url, OWN_ORIGIN) : undefined
 
 /** Another origin's script is not in the build, so naming it in a page is not enough to allow it. */
-function isInBuild(script: Element): boolean {
-  const source = sourceOf(script) ?? ''
+function isInBuild(source: string): boolean {
   const url = resolve(source)
   // `https:host` is relative only on an https page.
   return url?.protocol === 'data:' || (url?.origin === OWN_ORIGIN && !URL.canParse(source))
 }
 
-function addAttributeCode({ attrs }: Element, code: InlineCode): void {
-  for (const { name, value } of attrs) {
-    if (/^on[a-z]+$/.test(name) && value) code.handlers.add(value)
-    const url = URL_ATTRIBUTES.includes(name) ? resolve(value) : undefined
-    if (url?.protocol !== 'javascript:') continue
-    // The standard hashes the URL as it is, and Chromium hashes it decoded.
-    code.urls.add(url.href).add(unescape(url.href))
-  }
-}
+/** A preloaded module imports with the nonce of its link, and not that of the script which later runs it. */
+const isModulePreload = (html: string, link: Markup): boolean =>
+  /(^|\s)modulepreload(\s|$)/i.test(valuesOf(html, link, ['rel']).rel ?? '')
 
-/** Collects the code that needs a hash. `takeNonce` says whether a tag could be given the nonce instead. */
-function collect(
-  elements: Element[],
-  code: InlineCode,
-  takeNonce: (tag: Element) => boolean,
-  depth = 0,
-): void {
-  for (const element of elements) {
-    addAttributeCode(element, code)
-    if (isModulePreload(element)) takeNonce(element)
-    if (isScript(element) && isInBuild(element) && !takeNonce(element) && sourceOf(element) === undefined) {
-      code.elements.add(textOf(element))
+class ScriptFinder {
+  /** The nonces that the page's own `<meta>` policies have named so far. */
+  readonly #ownNonces = new Set<string>()
+
+  constructor(
+    private readonly page: Source,
+    private readonly code: InlineCode,
+    /** Not given for the page in a `srcdoc`, whose tags cannot be changed. */
+    private readonly placeNonce: PlaceNonce | undefined,
+    private readonly depth = 0,
+  ) {}
+
+  run(): void {
+    const { html } = this.page
+    for (const tag of markupOf(html)) {
+      if (tag.kind !== 'start-tag') continue
+      walkAttributes(html, endOfName(tag), (attribute) => this.#readAttribute(tag, attribute))
+      if (tag.name === 'script') this.#readScript(tag)
+      else if (tag.name === 'link' && isModulePreload(html, tag)) this.#giveNonce(tag)
+      else if (tag.name === 'meta') this.#readOwnPolicy(metaHeader(html, tag, 'content-security-policy'))
     }
-    // Such a frame inherits the page's policy.
-    const srcdoc = element.tagName === 'iframe' && depth < MAX_SRCDOC_DEPTH && attributeOf(element, 'srcdoc')
-    if (srcdoc) collect(elementsOf(parseHtml(srcdoc)), code, () => false, depth + 1)
   }
-}
 
-/** Unlike a nonce, a hash allows neither a `data:` script nor an import from another origin. */
-function needsNonce(script: Element): boolean {
-  const source = sourceOf(script)
-  if (source !== undefined) return resolve(source)?.protocol === 'data:'
-  const isImportMap = attributeOf(script, 'type')?.trim().toLowerCase() === 'importmap'
-  return (isImportMap ? /:\s*"([a-z]+:|\\?\/\\?\/)/i : /\bimport\b/).test(textOf(script))
-}
+  #readAttribute(tag: Markup, { name, value }: Attribute): void {
+    if (!value) return
+    if (/^on[a-z]+$/.test(name)) this.code.handlers.add(() => attributeText(this.page, value))
+    else if (['href', 'src', 'xlink:href'].includes(name)) this.#readUrl(value)
+    else if (name === 'srcdoc' && tag.name === 'iframe' && this.depth < MAX_SRCDOC_DEPTH) {
+      // Such a frame inherits the page's policy.
+      const html = BYTES.decode(attributeText(this.page, value))
+      new ScriptFinder({ html, characters: FROM_UTF8 }, this.code, undefined, this.depth + 1).run()
+    }
+  }
 
-export const countOf = ({ elements, handlers, urls }: InlineCode): number =>
-  elements.size + handlers.size + urls.size
+  #readUrl(written: string): void {
+    if (!MAY_BE_JAVASCRIPT.test(written) || written.length > MAX_VALUE_LENGTH) return
+    const url = resolve(attributeText(this.page, written).toString())
+    if (url?.protocol !== 'javascript:') return
+    // The standard hashes the URL as it is, and Chromium hashes it decoded.
+    for (const text of [url.href, unescape(url.href)]) this.code.urls.add(() => Buffer.from(text))
+  }
 
-function withoutNonces(elements: Element[], code: InlineCode): InlineCode | undefined {
-  const scripts = elements.filter((element) => isScript(element) && isInBuild(element))
-  const texts = scripts.filter((script) => sourceOf(script) === undefined).map(textOf)
-  const all = { ...code, elements: new Set([...code.elements, ...texts]) }
-  return countOf(all) > MAX_HASHES_FOR_NONCES || scripts.some(needsNonce) ? undefined : all
-}
+  #readScript(tag: Markup): void {
+    const { page, code } = this
+    const values = valuesOf(page.html, tag, ['type', 'src', 'href', 'xlink:href'])
+    const type = values.type?.trim().toLowerCase() ?? ''
+    const source = tag.isForeign ? (values.href ?? values['xlink:href']) : values.src
+    if (!RUNNABLE_TYPE.test(type) || (source !== undefined && !isInBuild(source))) return
 
-export function findScripts(html: string): PageScripts {
-  const repeatedAttributes: number[] = []
-  const elements = elementsOf(
-    parseHtml(html, ({ code, startOffset }) => {
-      if (code === ErrorCodes.duplicateAttribute) repeatedAttributes.push(startOffset)
-    }),
-  )
-  const ownPolicy = elements.flatMap((element) => metaHeader(element, 'content-security-policy') ?? []).join()
-  const nonceSpans: Span[] = []
-
-  function takeNonce(element: Element): boolean {
-    const { startTag, attrs } = element.sourceCodeLocation ?? {}
-    if (!startTag) return false
-    const { startOffset, endOffset } = startTag
-    // The page's own policy would block a tag that lost the nonce which it names.
-    const ownNonce = attributeOf(element, 'nonce')
-    if (ownNonce && ownPolicy.includes(`'nonce-${ownNonce}'`)) return false
-    // Browsers ignore the nonce of a tag that looks as if it had swallowed another.
-    if (element.attrs.some(({ name, value }) => /<(script|style|link)/i.test(`${name} ${value}`)))
-      return false
-    if (repeatedAttributes.some((offset) => offset > startOffset && offset < endOffset)) return false
-
-    const afterName = startOffset + '<'.length + element.tagName.length
-    nonceSpans.push({
-      start: attrs?.nonce?.startOffset ?? afterName,
-      end: attrs?.nonce?.endOffset ?? afterName,
+    const hasNonce = this.#giveNonce(tag)
+    if (source !== undefined) {
+      code.needsNonce ||= resolve(source)?.protocol === 'data:'
+      return
+    }
+    const hashes = hasNonce ? code.withNonce : code.elements
+    hashes.add(() => {
+      const text = tag.isForeign
+        ? svgScriptText(page, tag.end)
+        : scriptText(page, page.html.slice(tag.end, tag.textEnd))
+      const foreignImport = type === 'importmap' ? /:\s*"([a-z]+:|\\?\/\\?\/)/i : /\bimport\b/
+      code.needsNonce ||= foreignImport.test(BYTES.decode(text))
+      return text
     })
-    return true
   }
 
-  const code: InlineCode = { elements: new Set(), handlers: new Set(), urls: new Set() }
-  collect(elements, code, takeNonce)
-  return { nonceSpans, code, codeWithoutNonces: withoutNonces(elements, code) }
+  #readOwnPolicy(policy = ''): void {
+    for (const [, nonce = ''] of policy.matchAll(/'nonce-([^']+)'/g)) {
+      if (this.#ownNonces.size < MAX_OWN_NONCES) this.#ownNonces.add(nonce)
+    }
+  }
+
+  /** False if the tag would not run with our nonce. */
+  #giveNonce(tag: Markup): boolean {
+    if (!this.placeNonce) return false
+    const { html } = this.page
+    const names = new Set<string>()
+    let span: Span = { start: endOfName(tag), end: endOfName(tag) }
+    let isFit = true as boolean
+    walkAttributes(html, endOfName(tag), (attribute) => {
+      const { name, value } = attribute
+      // Browsers ignore the nonce of a tag that looks as if it had swallowed another.
+      isFit &&= !names.has(name) && !/(<|&lt;?|&#\w+;?)(script|style|link)/i.test(`${name} ${value}`)
+      // The page's own policy would block a tag that lost the nonce which it names.
+      isFit &&= !(name === 'nonce' && this.#ownNonces.has(value)) && names.size < MAX_ATTRIBUTES_WITH_NONCE
+      if (isFit) names.add(name)
+      if (name === 'nonce') span = attribute
+    })
+    if (isFit) this.placeNonce(span)
+    return isFit
+  }
+}
+
+export function findScripts(page: Source, placeNonce: PlaceNonce): InlineCode {
+  const code = new InlineCode()
+  new ScriptFinder(page, code, placeNonce).run()
+  return code
 }

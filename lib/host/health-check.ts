@@ -1,0 +1,42 @@
+import type { RequestHandler } from 'express'
+import { StoreError } from '../stores/store'
+import { checkHealthOptions, type HealthCheckOptions } from './options'
+
+/** The store is asked at most this often, however many requests arrive. */
+const REUSE_MS = 250
+
+/** Answers 200, or 503 while the store cannot decide: it is down, read-only or full. */
+export function healthCheck(options: HealthCheckOptions): RequestHandler {
+  const { store, onEvent } = checkHealthOptions(options, 'healthCheck')
+  let verdict: Promise<boolean> | undefined
+  let reuseUntil = 0
+
+  async function askStore(): Promise<boolean> {
+    reuseUntil = Infinity
+    try {
+      await store.putRecord('health', 'pending', 'health', '1', 1000)
+      return true
+    } catch (error) {
+      if (!(error instanceof StoreError)) throw error
+      // The answer is public, so the cause goes to the log alone.
+      onEvent({ type: 'store_fault', message: error.message })
+      return false
+    } finally {
+      reuseUntil = performance.now() + REUSE_MS
+    }
+  }
+
+  return function healthCheck(_req, res, next) {
+    if (!verdict || performance.now() >= reuseUntil) verdict = askStore()
+    verdict
+      .then((isReady) => {
+        if (res.headersSent) return
+        res
+          .status(isReady ? 200 : 503)
+          .type('json')
+          .set('Cache-Control', 'no-store')
+        res.end(JSON.stringify({ status: isReady ? 'ready' : 'unavailable' }))
+      })
+      .catch(next)
+  }
+}
