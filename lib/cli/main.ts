@@ -1,50 +1,38 @@
 #!/usr/bin/env node
 import { parseArgs } from 'node:util'
-import type { RedisStoreOptions } from '../stores/redis/keyspace'
-import { COMMAND_FLAGS, COMMANDS, type Flags, type Outcome } from './commands'
-import { connect } from './connect'
-
-const HELP = `Manages the bans and logins that express-spa-guard keeps in Redis.
-
-Usage: express-spa-guard <command> [options]
-
-Commands:
-  list                  Show the bans in force
-  ban <address|CIDR>    Add a ban
-      --for <time>        How long, such as 90s, 15m, 12h or 30d (default: for good)
-      --reason <text>     Shown by list
-  unban <address|CIDR>  Lift a ban and forgive its offences
-  revoke <user id>      End all of a user's logins
-      --client <id>       At this parent client only
-  token <user id>       Print one live access token, signed with $SPA_GUARD_SECRET
-      --client <id>       The parent client (required)
-      --issuer <url>      As given to apiGuard (required)
-      --audience <text>   As given to apiGuard (required)
-      --scope <scopes>    Separated by spaces (default: none)
-      --claims <json>     An object of further claims
-  doctor                Check that this Redis can keep the suite's promises
-
-Options:
-  --url <url>           Redis's URL (default: $REDIS_URL, which keeps a password out of ps)
-  --prefix <text>       The prefix given to redisStore (default: spa-guard:)
-  --cluster             The URL is a node of a Redis Cluster
-  --sentinel <name>     The URL is a sentinel that watches this master
-  --json                Print JSON
-  -h, --help            Print this
-
-Exits with 0 on success, 1 if Redis failed or cannot keep a promise, and 2 for a mistake in the command.`
+import { redisStore } from '../stores/redis'
+import { openKeyspace } from '../stores/redis/keyspace'
+import type { Store } from '../stores/store'
+import { COMMANDS } from './commands'
+import { type Command, COMMAND_FLAGS, type Flags, type Outcome } from './commands/command'
+import { CONNECTION_FLAGS, type ConnectionFlags, storeOptions } from './connect'
+import { explain } from './errors'
+import { HELP } from './help'
+import { survey } from './survey'
 
 const OPTIONS = {
   ...COMMAND_FLAGS,
-  url: { type: 'string' },
-  prefix: { type: 'string' },
-  cluster: { type: 'boolean' },
-  sentinel: { type: 'string' },
+  ...CONNECTION_FLAGS,
   json: { type: 'boolean' },
   help: { type: 'boolean', short: 'h' },
 } as const
 
-async function run(args: string[]): Promise<Omit<Outcome, 'json'>> {
+const args = process.argv.slice(2)
+const wantsJson = args.includes('--json')
+
+/** Stops if the servers plainly use another prefix. An empty store gets a warning: it may be new, or idle. */
+async function openStore(command: Command, flags: ConnectionFlags): Promise<Store> {
+  const options = await storeOptions(flags)
+  const doubt = await survey(openKeyspace(options))
+  if (doubt) {
+    const mayBeMeant = command.suitsNewStore && options.prefix !== undefined
+    if (doubt.isUsedElsewhere && !mayBeMeant) throw new TypeError(`${doubt.message} Nothing was done.`)
+    console.error(wantsJson ? JSON.stringify({ warning: doubt.message }) : `Warning: ${doubt.message}`)
+  }
+  return redisStore(options)
+}
+
+async function run(): Promise<Omit<Outcome, 'json'>> {
   const { values, positionals } = parseArgs({ args, options: OPTIONS, allowPositionals: true })
   if (values.help) return { text: HELP }
 
@@ -58,12 +46,8 @@ async function run(args: string[]): Promise<Omit<Outcome, 'json'>> {
   )
   if (stray) throw new TypeError(`${name} does not take --${stray}`)
 
-  async function connectToRedis(): Promise<RedisStoreOptions> {
-    const url = values.url ?? process.env.REDIS_URL
-    if (!url) throw new TypeError('Set REDIS_URL or pass --url')
-    return { client: await connect({ ...values, url }), prefix: values.prefix, timeoutMs: 5000 }
-  }
-  const { json, text, hasFailed } = await command.run(connectToRedis, rest[0] ?? '', values)
+  const redis = { connect: () => storeOptions(values), openStore: () => openStore(command, values) }
+  const { json, text, hasFailed } = await command.run(redis, rest[0] ?? '', values)
   return { text: values.json ? JSON.stringify(json, null, 2) : text, hasFailed }
 }
 
@@ -72,17 +56,12 @@ function finish(stream: NodeJS.WriteStream, text: string, exitCode: number): voi
   stream.on('error', () => process.exit(exitCode)).write(`${text}\n`, () => process.exit(exitCode))
 }
 
-const args = process.argv.slice(2)
-run(args).then(
+run().then(
   ({ text, hasFailed }) => finish(process.stdout, text, hasFailed ? 1 : 0),
   (error: unknown) => {
-    const message = error instanceof Error ? error.message : String(error)
+    const message = explain(error)
     const isMistake = error instanceof TypeError
     const text = isMistake ? `${message}\nSee express-spa-guard --help.` : message
-    finish(
-      process.stderr,
-      args.includes('--json') ? JSON.stringify({ error: message }) : text,
-      isMistake ? 2 : 1,
-    )
+    finish(process.stderr, wantsJson ? JSON.stringify({ error: message }) : text, isMistake ? 2 : 1)
   },
 )

@@ -16,7 +16,7 @@ beforeAll(async () => {
 })
 
 const cli = (args, url = redis.url, env = {}) => command(args, url, env)
-const json = async (args, url) => JSON.parse((await cli(`${args} --json`, url)).output)
+const json = (args) => command.json(args, redis.url)
 
 it('adds, lists and lifts bans that a running host obeys', async () => {
   const suite = await startSuite({ store: redisStore({ client: await clientOf(redis.url) }) })
@@ -67,9 +67,9 @@ describe('with one Redis package installed', () => {
     async (names) => {
       const run = installCommand(names)
       for (const [flags, url] of places) {
-        const options = [...flags, '--json', '--prefix', names.join('-')]
-        const ban = JSON.parse((await run(['ban', '192.0.2.1', ...options], url)).output)
-        expect(JSON.parse((await run(['list', ...options], url)).output)).toEqual([ban])
+        const options = [...flags, '--prefix', names.join('-')]
+        const ban = await run.json(['ban', '192.0.2.1', ...options], url)
+        expect(await run.json(['list', ...options], url)).toEqual([ban])
       }
     },
   )
@@ -119,6 +119,15 @@ it.each([
   ['list --for 1h', 2, 'list does not take --for'],
   ['list --colour --json', 2, '{"error":"Unknown option'],
   ['list --url localhost', 2, 'must look like redis://'],
+  ['list --url redis://127.0.0.1/shop', 2, "must be a database's number"],
+  ['list --cluster --sentinel main', 2, 'Give --cluster or --sentinel, not both'],
+  ['list --cluster --url redis://127.0.0.1/2', 2, 'A Cluster has only database 0'],
+  ['list --cacert ca.crt', 2, '--cacert needs a URL that starts with rediss://'],
+  ['list --url rediss://127.0.0.1 --cert a.crt', 2, '--cert and --key go together'],
+  ['list --url rediss://127.0.0.1 --cacert absent.crt', 2, 'Cannot read the file of --cacert'],
+  ['list --config absent.mjs', 1, 'Cannot load absent.mjs'],
+  ['list --config store.mjs --prefix shop:', 2, 'leave out --prefix'],
+  ['list --sentinel main', 2, 'is not a sentinel'],
 ])('%s exits with %d and explains', async (args, code, message) => {
   expect(await cli(args)).toEqual({ code, output: expect.stringContaining(message) })
 })

@@ -5,6 +5,7 @@ import { startCluster, startRedis, startReplicaOf } from '../../harness/redis'
 import { pathTo } from '../../harness/redis-proxy'
 import { rehearsal } from '../../lib/stores/redis/scripts/server'
 import { installCommand } from '../support/command'
+import { DOCUMENTED_ACL } from './documented-acl'
 
 const commands = {}
 beforeAll(() => {
@@ -48,12 +49,28 @@ it.each([
   expect(Number(await redis.command('DBSIZE'))).toBeLessThan(2)
 })
 
-it('passes a Redis with no more than the ACL that the manual gives', async () => {
-  const [, rules] = /^ACL SETUSER \S+ on \S+ (.*)$/m.exec(
-    readFileSync(path.join(PROJECT, 'docs/deployment.md'), 'utf8'),
+describe('with no more than the ACL that the manual gives', () => {
+  const lastLineOf = ({ output }) => output.trim().split('\n').at(-1)
+  async function startWithAcl(config) {
+    const redis = await startRedis(`${config}\nuser spa-guard on >example ${DOCUMENTED_ACL}`)
+    return { ...redis, url: redis.url.replace('//', '//spa-guard:example@') }
+  }
+
+  it.each(['save 3600 1', 'appendonly yes'])(
+    'says last what it could not check, given %j',
+    async (config) => {
+      const { url } = await startWithAcl(config)
+      expect(await doctor(url, { client: 'redis' })).toEqual([0, ['warning persistence']])
+      expect((await commands.redis.json('doctor', url)).at(-1)).toMatchObject({ unchecked: true })
+      expect(lastLineOf(await commands.redis('doctor', url))).toMatch(/^Could not check: persistence\./)
+    },
   )
-  const { url } = await startRedis(`user default on nopass ${rules}`)
-  expect(await doctor(url, { client: 'redis' })).toEqual([0, ['warning persistence']])
+
+  it('fails a Redis that has written a snapshot and keeps no log', async () => {
+    const redis = await startWithAcl('save 3600 1')
+    await redis.command('BGSAVE')
+    expect(await doctor(redis.url)).toEqual([1, ['lost persistence']])
+  })
 })
 
 it('says which promise a problem costs, and the fix', async () => {
@@ -63,6 +80,8 @@ it('says which promise a problem costs, and the fix', async () => {
     /LOST +eviction: .*allkeys-lru\n +Costs: P1.*\n +Fix: Set maxmemory-policy noeviction/,
   )
   expect(output).toMatch(/LOST +persistence: snapshots alone.*\n +Costs: P2.*\n +Fix: Set appendonly yes/)
+  expect(output).toContain('P2 (an access token works only once)')
+  expect(output).toMatch(/cannot keep the suite's promises\. Fix: eviction, persistence\./)
 })
 
 it('finds a replica, and a server that rejects "#!lua"', async () => {

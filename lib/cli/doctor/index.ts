@@ -2,7 +2,8 @@ import { SECOND } from '../../common/time'
 import type { Keyspace } from '../../stores/redis/keyspace'
 import { rehearsal, type ServerFacts, serverFacts } from '../../stores/redis/scripts/server'
 import type { Shard } from '../../stores/redis/shard'
-import { type Finding, messageOf } from './finding'
+import { explain } from '../errors'
+import { type Finding, P1, P5, P7 } from './finding'
 import { checkSettings } from './settings'
 
 interface Trip {
@@ -35,8 +36,7 @@ async function info(shard: Shard): Promise<Finding> {
     check: 'info',
     status: 'lost',
     found: 'scripts cannot read run_id from INFO',
-    costs:
-      'P1 and P7: a client_id or ticket that was spent just before a restart or a promotion may work once more',
+    costs: `${P1} and ${P7}: an id or ticket that was spent just before a restart or a promotion may work once more`,
     fix: 'Allow INFO to this Redis user (+info). Where the host forbids it, turn replicas off, and log every write or none',
   }
 }
@@ -45,15 +45,14 @@ function clock(trips: Trip[]): Finding {
   const check = 'clock'
   const fix = 'Run NTP on this machine and on every Redis node, set to slew and not to step'
   if (trips.some(({ now }, index) => now < (trips[index - 1]?.now ?? now))) {
-    const costs = 'P1 and P5: ids and quota windows are timed by it'
+    const costs = `${P1} and ${P5}: ids and quota windows are timed by it`
     return { check, status: 'lost', found: "Redis's clock ran backwards", costs, fix }
   }
   const { aheadMs } = trips.reduce((best, trip) => (trip.ms < best.ms ? trip : best))
   const seconds = (Math.abs(aheadMs) / SECOND).toFixed(1)
   const found = `Redis's clock is ${seconds} s ${aheadMs < 0 ? 'behind' : 'ahead of'} this machine's`
   if (Math.abs(aheadMs) <= MAX_SKEW_MS) return { check, status: 'ok', found }
-  const costs =
-    "P5, if Redis's is the wrong one: when it is corrected, quota windows and logins end early or late"
+  const costs = `${P5}, if Redis's is the wrong one: when it is corrected, quota windows and logins end early or late`
   return { check, status: 'warning', found, costs, fix }
 }
 
@@ -65,8 +64,7 @@ function latency(trips: Trip[]): Finding {
     check: 'latency',
     status: median < TOO_SLOW_TRIP_MS ? 'warning' : 'lost',
     found,
-    costs:
-      'Service, which P7 gives up to stay safe: each request waits this long, and gets 503 after timeoutMs',
+    costs: 'Service: each request waits this long, and gets 503 after timeoutMs',
     fix: "Run Redis in your servers' region, and look at its SLOWLOG",
   }
 }
@@ -88,8 +86,8 @@ async function checkScripts(shard: Shard): Promise<Finding[]> {
       {
         check: 'scripts',
         status: 'lost',
-        found: messageOf(error),
-        costs: 'All service: P7 answers 503 to every login and API call',
+        found: explain(error).replace('\n', ' '),
+        costs: 'All service: every login and API call gets 503',
         fix: 'Use a master of Redis 7.0 or later, or of Valkey, with memory free and the ACL in docs/deployment.md',
       },
     ]
@@ -102,13 +100,6 @@ export async function examine(keyspace: Keyspace): Promise<Finding[]> {
   const ofScripts = await checkScripts(shard)
   const ofMasters = await Promise.all((await shard.masters()).map(checkSettings))
   const distinct = new Map([...ofScripts, ...ofMasters.flat()].map((each) => [each.check + each.found, each]))
-  return [...distinct.values()]
-}
-
-export function describeFindings(findings: Finding[]): string {
-  const lines = findings.flatMap(({ check, status, found, costs, fix }) => [
-    `${status.toUpperCase().padEnd(8)} ${check}: ${found}`,
-    ...(costs && fix ? [`         Costs: ${costs}.`, `         Fix: ${fix}.`] : []),
-  ])
-  return lines.join('\n')
+  // What could not be checked comes last, where it is seen.
+  return [...distinct.values()].sort((a, b) => Number(a.unchecked ?? false) - Number(b.unchecked ?? false))
 }

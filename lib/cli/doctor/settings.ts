@@ -1,7 +1,10 @@
 // Checks of one master's settings.
 import { infoField } from '../../stores/redis/advice'
 import type { SendToServer } from '../../stores/redis/clients/link'
-import { type Finding, messageOf } from './finding'
+import { messageOf } from '../errors'
+import { type Finding, P1, P2, P3, P5 } from './finding'
+
+const UNCHECKED = { status: 'warning', unchecked: true } as const
 
 /** Undefined where the host hides it. */
 async function setting(send: SendToServer, name: string): Promise<string | undefined> {
@@ -19,9 +22,9 @@ async function eviction(send: SendToServer): Promise<Finding> {
     return { check: 'eviction', status: 'ok', found: 'maxmemory-policy is noeviction' }
   return {
     check: 'eviction',
-    status: policy ? 'lost' : 'warning',
+    ...(policy ? { status: 'lost' } : UNCHECKED),
     found: policy ? `maxmemory-policy is ${policy}` : 'maxmemory-policy cannot be read, and most hosts evict',
-    costs: 'P1 and P5: a full Redis may forget a spent client_id, a quota or a ban',
+    costs: `${P1} and ${P5}: a full Redis may forget a spent id, a quota or a ban`,
     fix: "Set maxmemory-policy noeviction, in your host's console if it has one",
   }
 }
@@ -40,16 +43,24 @@ async function persistence(send: SendToServer): Promise<Finding> {
     check,
     status,
     found,
-    costs: `P2 and P3: after a crash, tokens spent and logins revoked ${since} work again`,
+    costs: `${P2} and ${P3}: after a crash, tokens spent and logins revoked ${since} work again`,
     fix: 'Set appendonly yes and appendfsync always, or keep nothing: appendonly no and save ""',
   })
   if (hasLog) {
     const since = fsync === 'everysec' ? 'in the last second' : 'since the log last reached the disk'
-    return problem('warning', `writes are logged, with appendfsync ${fsync ?? 'unknown'}`, since)
+    const found = `writes are logged, with appendfsync ${fsync ?? 'unknown'}`
+    return { ...problem('warning', found, since), ...(fsync === undefined && UNCHECKED) }
   }
-  return snapshots === undefined
-    ? problem('warning', 'the settings cannot be read; snapshots alone would be unsafe', 'since a snapshot')
-    : problem('lost', `snapshots alone (save ${snapshots})`, 'since the last snapshot')
+  const since = 'since the last snapshot'
+  if (snapshots !== undefined) return problem('lost', `snapshots alone (save ${snapshots})`, since)
+  // The settings are hidden, but INFO tells whether a snapshot has been written or loaded.
+  const traces = await Promise.all(
+    ['rdb_saves', 'rdb_last_load_keys_loaded'].map((field) => info(send, 'persistence', field)),
+  )
+  if (traces.some((count) => Number(count) > 0))
+    return problem('lost', 'snapshots alone (INFO shows a snapshot, and no log of writes)', since)
+  const found = "the settings cannot be read, and Redis's default, snapshots alone, is unsafe"
+  return { ...problem('warning', found, since), ...UNCHECKED }
 }
 
 async function scan(send: SendToServer): Promise<Finding> {
