@@ -2,7 +2,7 @@
 import type { EventEmitter } from 'node:events'
 import { isRecord } from '../../../common/checks'
 import { SECOND } from '../../../common/time'
-import { type ClientLink, ignore, type Link, type Spare, startingNode } from './link'
+import { type ClientLink, holdWhile, ignore, type Link, type Spare, startingNode } from './link'
 
 /** The parts of a `Redis` or a `Cluster` that we use. */
 export interface Ioredis extends EventEmitter {
@@ -97,8 +97,10 @@ function watchForClosing(client: Ioredis): () => boolean {
 }
 
 export function ioredisLink(client: Ioredis): ClientLink {
+  // With lazyConnect, the status is `wait` until a command is sent.
+  const isReconnecting = (): boolean => !['ready', 'wait', 'end'].includes(client.status)
   return {
-    ...linkTo(client),
+    ...holdWhile(isReconnecting, client, linkTo(client)),
     resends: true,
     keyPrefix: client.options.keyPrefix?.toString() ?? '',
     wasClosed: watchForClosing(client),

@@ -1,4 +1,5 @@
 // What the store needs of a Redis client, whichever package made it.
+import type { EventEmitter } from 'node:events'
 
 /** Sends a command to one server. */
 export type SendToServer = (command: string[]) => Promise<unknown>
@@ -7,7 +8,7 @@ export type SendToServer = (command: string[]) => Promise<unknown>
 export interface Link {
   /** Sends a command to the master that holds `key`. */
   send(key: string, command: string[]): Promise<unknown>
-  /** The client's own opinion. It may start a check, but never settles one. */
+  /** What the client believes. It can be wrong either way, so false only makes us test the link. */
   seemsReady(): boolean
   /** A Cluster's masters as the client knows them: all, or the one that holds a slot. Absent if no Cluster. */
   masters?(slot?: number): Promise<SendToServer[]>
@@ -37,6 +38,23 @@ export interface ClientLink extends Link {
 }
 
 export const ignore = (): undefined => undefined
+
+/**
+ * Keeps our commands out of the queue of a client that is reconnecting, and sends them when it is ready.
+ * `quit()` and `close()` wait for that queue to empty, so one command in it would hang the application's shutdown.
+ */
+export function holdWhile(isReconnecting: () => boolean, client: EventEmitter, link: Link): Link {
+  const held: (() => void)[] = []
+  const release = (): void => held.splice(0).forEach((resume) => resume())
+  client.on('ready', release).on('end', release)
+  return {
+    ...link,
+    send: (key, command) =>
+      isReconnecting()
+        ? new Promise<void>((resume) => held.push(resume)).then(() => link.send(key, command))
+        : link.send(key, command),
+  }
+}
 
 // Enough to get past a dead node, and few enough that the configured ones soon have another turn.
 const KNOWN_NODES_TO_TRY = 3

@@ -1,6 +1,6 @@
 import { errorMonitor, type EventEmitter, setMaxListeners } from 'node:events'
 import { isRecord } from '../../../common/checks'
-import { type ClientLink, ignore, type Link, type Spare, startingNode } from './link'
+import { type ClientLink, holdWhile, ignore, type Link, type Spare, startingNode } from './link'
 
 interface Options {
   database?: number
@@ -171,8 +171,11 @@ function sentinel(client: Sentinel): Particulars {
 }
 
 export function nodeRedisLink(client: NodeRedis): ClientLink {
+  // A cluster or a sentinel has a queue for each node, and does not tell us when one is ready again.
+  const isReconnecting = (): boolean =>
+    !isCluster(client) && !isSentinel(client) && client.isOpen && client.isReady === false
   return {
-    ...linkTo(client),
+    ...holdWhile(isReconnecting, client, linkTo(client)),
     ...(isCluster(client) ? cluster(client) : isSentinel(client) ? sentinel(client) : standalone(client)),
     keyPrefix: '',
     ignoredKeyPrefix: client._keyPrefix?.toString(),
