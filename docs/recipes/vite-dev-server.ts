@@ -5,7 +5,7 @@ import express, { type Router } from 'express'
 import { clientIdIssuer, renderPage, type Store } from 'express-spa-guard'
 import { createServer } from 'vite'
 
-/** Stands where `spaHost` does in production. `server` is the HTTP server, which hot reload shares. */
+/** For Vite 6 to 8. Mount it where `spaHost` goes in production. Hot reload shares your HTTP `server`. */
 export async function viteDevHost(
   server: Server,
   { root, ...ids }: { root: string; store: Store; secret: string; clientId: string },
@@ -13,7 +13,7 @@ export async function viteDevHost(
   const vite = await createServer({
     root,
     appType: 'custom',
-    server: { middlewareMode: true, ws: { server } },
+    server: { middlewareMode: true, hmr: { server } },
   })
   const issueId = clientIdIssuer(ids)
   const router = express.Router()

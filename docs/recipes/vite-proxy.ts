@@ -1,9 +1,16 @@
 import type { ProxyOptions } from 'vite'
 
-/** For `server.proxy` in Vite's config. `target` is your Express server, as in `http://localhost:3000`. */
-export function proxyTo(target: string): Record<string, ProxyOptions> {
-  // Whole names, so that a page at /tokens stays with Vite. The last two stand for your own routes.
-  const paths = ['authorize', 'token', 'revoke', 'client-id\\.json', 'login', 'api']
+/** For `server.proxy` in Vite 6 to 8. Add 'login' to `ownPaths` only if Express serves your login page. */
+export function proxyTo(target: string, ownPaths = ['api']): Record<string, ProxyOptions> {
+  const paths = ['authorize', 'token', 'revoke', 'client-id\\.json', ...ownPaths]
   // The Host header must stay as the browser sent it, since DPoP proofs and tickets name it.
-  return { [`^/(${paths.join('|')})([/?]|$)`]: { target, changeOrigin: false, ws: true } }
+  const toExpress = { target, changeOrigin: false }
+  return {
+    [`^/(${paths.join('|')})([/?]|$)`]: { ...toExpress, ws: true },
+    // At any other path, Vite serves the page and Express gets what the page posts.
+    '/': {
+      ...toExpress,
+      bypass: ({ method, url }) => (method === 'GET' || method === 'HEAD' ? url : undefined),
+    },
+  }
 }

@@ -15,18 +15,18 @@ const MAIN = `
 import { createClient } from 'express-spa-guard/browser'
 import { StrictMode, useEffect, useState } from 'react'
 import { createRoot } from 'react-dom/client'
-import { createApi } from '${PROJECT}/docs/recipes/axios'
 import { SignedIn, useUser } from '${PROJECT}/docs/recipes/react'
 import './style.css'
 
 const client = createClient({ issuer: location.origin, redirectUri: location.origin + import.meta.env.BASE_URL + 'callback', dpop: true })
 window.client = client
-const api = createApi(client, '/api')
+const headers = { 'Content-Type': 'application/json' }
+const order = (item) => client.fetch('/api/orders', { method: 'POST', headers, body: JSON.stringify({ item }) })
 
 function Order() {
   const [text, setText] = useState('')
   useEffect(() => {
-    import('./item').then(({ item }) => api.post('/orders', { item })).then(({ data }) => setText(data))
+    import('./item').then(({ item }) => order(item)).then((response) => response.json()).then(setText)
   }, [])
   return <h1 title={useUser(client)?.id} onClick={() => client.logout()}>{text}</h1>
 }
@@ -77,7 +77,7 @@ async function orderTea(url) {
 const hasColour = (page, colour) =>
   page.waitForFunction((colour) => getComputedStyle(document.querySelector('h1')).color === colour, colour)
 
-it("Vite's dev server, with React under StrictMode and axios, signs in once and hot-reloads", async () => {
+it("Vite's dev server, with React under StrictMode, signs in once and hot-reloads", async () => {
   const [root, port] = [viteProject(), await freePort()]
   const server = startScript('spec/recipes/fixtures/vite-server.js', {}, root, `${port}`)
   await server.printed(/listening/)
