@@ -13,7 +13,9 @@ export function eventStream(subscribe: Subscribe): RequestHandler {
     const auth = authOf(req)
     if (!auth) return void res.sendStatus(401)
     if (res.closed) return
-    res.set({ 'Content-Type': 'text/event-stream', 'Cache-Control': 'no-transform' }).flushHeaders()
+    // Without these two, compression and nginx hold the events back.
+    res.set({ 'Cache-Control': 'no-transform', 'X-Accel-Buffering': 'no' })
+    res.set('Content-Type', 'text/event-stream').flushHeaders()
     const stop = subscribe(auth.userId, Number(req.query.after) || 0, (id, data) => {
       res.write(`id: ${id}\ndata: ${JSON.stringify(data)}\n\n`)
     })

@@ -1,50 +1,18 @@
-import { readFileSync } from 'node:fs'
-import { get } from 'node:https'
-import path from 'node:path'
+import { once } from 'node:events'
 import session from 'express-session'
 import { apiGuard, authorizationServer, memoryStore, spaHost } from 'express-spa-guard'
 import helmet from 'helmet'
 import { appBehindProxy } from '../../docs/recipes/behind-proxy'
+import { eventStream } from '../../docs/recipes/event-stream-server'
 import { launchChromium } from '../../harness/chromium'
 import { folderWith, freePort, listen, until } from '../../harness/loopback'
+import { connect, PAGE_ORIGIN, startSockets } from '../sockets/support'
 import { dpopKey } from '../support/dpop'
 import { SECRET } from '../support/oauth'
-import { PROJECT, run, start } from '../../harness/processes'
 import { smallApp, whoAmI } from '../support/small-app'
 import { spyOnWarnings, startSuite } from '../support/suite'
-
-/** The recipe's server block, with this test's port, certificate and upstream. */
-async function startNginx(port, upstream, edit = (text) => text) {
-  const server = edit(readFileSync(path.join(PROJECT, 'docs/recipes/nginx.conf'), 'utf8'))
-    .replace('listen 443', `listen 127.0.0.1:${port}`)
-    .replaceAll('/etc/ssl/', '')
-    .replace('http://127.0.0.1:8080', upstream)
-  const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi']
-    .map((kind) => `${kind}_temp_path ${kind};`)
-    .join('')
-  const folder = folderWith({
-    'nginx.conf': `daemon off; master_process off; pid nginx.pid; events {} http { access_log off; ${temporary} ${server} }`,
-  })
-  const subject = ['-subj', '/CN=localhost', '-addext', 'subjectAltName=IP:127.0.0.1']
-  await run(
-    'openssl',
-    ['req', '-x509', '-newkey', 'rsa:2048', '-nodes', '-keyout', 'shop.key', '-out', 'shop.crt', ...subject],
-    { cwd: folder },
-  )
-  start('nginx', ['-p', folder, '-c', 'nginx.conf', '-e', 'stderr'], {
-    env: { PATH: `${process.env.PATH}:/usr/sbin` },
-  })
-
-  const ca = readFileSync(path.join(folder, 'shop.crt'))
-  const visit = (headers, localAddress, target = '/') =>
-    new Promise((resolve, reject) =>
-      get(`https://127.0.0.1:${port}${target}`, { ca, headers, localAddress }, (res) =>
-        resolve(res.resume()),
-      ).on('error', reject),
-    )
-  await until(visit)
-  return visit
-}
+import { startWithTickets } from '../tickets/support'
+import { startNginx } from './proxies'
 
 it('behind nginx with TLS, addresses, cookies, redirects and DPoP URLs are right', async () => {
   const warnings = spyOnWarnings()
@@ -128,7 +96,9 @@ it("behind nginx's default buffers, no answer becomes a 502 before a warning has
     auth: { getClaims: () => ({ padding: 'x'.repeat(1000) }) },
     routes: (app) => app.use(helmet(), (req, res) => res.set('Link', 'x'.repeat(req.query.bytes)).end()),
   })
-  const visit = await startNginx(await freePort(), suite.api, (text) => text.replace(/proxy_buffer.*/g, ''))
+  const visit = await startNginx(await freePort(), suite.api, (text) =>
+    text.replace(/proxy_buffer(s|_size) .*/g, ''),
+  )
   const { lanes } = await suite.signIn({ lanes: 32 })
   const outcomes = new Set()
   for (const [index, token] of lanes.entries()) {
@@ -142,4 +112,48 @@ it("behind nginx's default buffers, no answer becomes a 502 before a warning has
     )
   }
   expect([...outcomes]).toEqual(['200 quiet', '200 warned', '502 warned'])
+})
+
+it('carries a WebSocket over TLS, both ways, until its login ends', async () => {
+  const [{ suite, login }, port] = [await startWithTickets(), await freePort()]
+  const { server, admitted } = await startSockets(suite)
+  const { ca } = await startNginx(port, `http://127.0.0.1:${server.address().port}`)
+
+  const url = await login.ticketUrl(`wss://127.0.0.1:${port}/feed`)
+  const { status, socket, closed } = await connect(url, { ca, origin: PAGE_ORIGIN })
+  expect(status).toBe(101)
+  admitted[0].socket.on('message', (data) => admitted[0].socket.send(`${data}, ${admitted[0].auth.userId}`))
+  socket.send('Hello')
+  expect(String((await once(socket, 'message'))[0])).toBe('Hello, ada')
+  await login.logOut()
+  expect(await closed).toBe('logout')
+})
+
+it.each([
+  ['the event-stream recipe', '/events', undefined],
+  ['that recipe where nginx buffers', '/events', (text) => text.replace('proxy_buffering off;', '')],
+  ['a stream that says nothing to nginx', '/lines', undefined],
+])('passes on at once, over TLS, what is written by %s', async (_, target, edit) => {
+  let send
+  const subscribe = (userId, afterId, sendEvent) => ((send = sendEvent), () => {})
+  const { suite, login } = await startWithTickets({
+    routes(app) {
+      app.get('/events', eventStream(subscribe))
+      app.get('/lines', (req, res) => ((send = (id, text) => res.write(`${text}\n`)), res.flushHeaders()))
+    },
+  })
+  const port = await freePort()
+  const visit = await startNginx(port, suite.api, edit)
+  const { pathname, search } = new URL(await login.ticketUrl(`https://127.0.0.1:${port}${target}`))
+
+  let received = ''
+  // The stream is cut off when the test ends.
+  const listenTo = (stream) => stream.on('data', (data) => (received += data)).on('error', () => {})
+  const opened = visit({}, undefined, pathname + search).then(listenTo)
+  await until(() => send)
+  for (const text of ['first', 'second']) {
+    send(1, text)
+    await until(() => received.includes(text))
+  }
+  expect((await opened).statusCode).toBe(200)
 })
