@@ -1,6 +1,7 @@
 // The twin of ../../memory/families.ts. A family is a hash; docs/deployment.md lists its fields.
 import { ATTEMPT_CHAIN_LENGTH, ATTEMPT_DIGITS, MAX_LANES } from '../../../protocol'
 import { CAUSE_OF_END, LOG_END } from './login-ends'
+import { PLAIN_SPEND } from './plain-spend'
 import { QUOTAS } from './quotas'
 import { script } from './script'
 
@@ -82,12 +83,10 @@ end`,
 
 /** ../spend-call.ts says how a call is written. */
 export const spendAccessToken = script({
+  shortcut: PLAIN_SPEND,
   body: `${QUOTAS}${RULES}
-local firstCharges
-
 local function decide(call)
   local familyKey, user, ends, generation, laneField, position, expiresAt, attempt, charges = unpack(call)
-  firstCharges = firstCharges or charges
   local family, refusal = find(KEYS[familyKey], KEYS[user], laneField)
   refusal = refusal or checkPlace(family, generation, position, attempt, ends)
   if refusal then return refusal end
@@ -98,7 +97,7 @@ local function decide(call)
   advanceLane(family, position, attempt)
   -- A generation's first token to be spent shows that the answer which opened it has arrived.
   if not family.lane then redis.call('HDEL', family.key, 'answer') end
-  return chargeAll(charges or firstCharges, user)
+  return chargeAll(charges or calls[1][9], user)
 end`,
 })
 

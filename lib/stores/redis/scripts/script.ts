@@ -9,6 +9,8 @@ export interface Script {
 interface Parts {
   /** Redis's script flags. Without one, a script is refused whole once `maxmemory` is reached. */
   flags?: 'allow-oom' | 'no-writes'
+  /** Lua that may answer the first of the `calls`, in `results`. If it answers all, the body never runs. */
+  shortcut?: string
   /** Lua that defines `decide(call)`, and may add functions to `finishers`. */
   body: string
 }
@@ -23,25 +25,18 @@ const RECEIPT_MARGIN_MS = 1000
  * Some clients send a command again when its reply was lost. For them, ARGV[3] numbers the batch and the last key
  * is a receipt, which holds that number and the results. A second copy gets those results, and changes nothing.
  */
-export function script({ flags, body }: Parts): Script {
+export function script({ flags, shortcut = '', body }: Parts): Script {
   const source = `#!lua${flags ? ` flags=${flags}` : ''}
 -- Lua finds a local much faster than a global.
 local KEYS, redis, math, string, struct, tonumber, unpack = KEYS, redis, math, string, struct, tonumber, unpack
 local clock = redis.call('TIME')
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
-local finishers = {}
-
--- Never brings an expiry forward.
-local function keepUntil(key, expiresAt)
-  if redis.call('PEXPIRETIME', key) < expiresAt then redis.call('PEXPIREAT', key, expiresAt) end
-end
-${body}
 local deadline, batch, receipt = tonumber(ARGV[1]), ARGV[3], KEYS[#KEYS]
-local function reply(results) return string.format('{"now":%d,"results":', now) .. results .. '}' end
+local reply = string.format('{"now":%d,"results":', now)
 
 if batch then
   local last, results = string.match(redis.call('GET', receipt) or '0 ', '^(%d+) (.*)$')
-  if last == batch then return reply(results) end
+  if last == batch then return reply .. results .. '}' end
   -- The receipt has passed to a later batch, so nobody waits for this one.
   if tonumber(last) > tonumber(batch) then deadline = 0 end
 end
@@ -49,12 +44,27 @@ end
 -- The caller has answered 503 by now, so nothing may be spent or charged.
 if now > deadline then return cjson.encode({ now = now }) end
 
-local results = {}
-for index, call in ipairs(cjson.decode(ARGV[2])) do results[index] = decide(call) end
-for _, finish in ipairs(finishers) do finish() end
+local calls, results = cjson.decode(ARGV[2]), {}
+do ${shortcut}
+end
+
+if #results < #calls then
+  local finishers = {}
+
+  -- Never brings an expiry forward.
+  local function keepUntil(key, expiresAt)
+    if redis.call('PEXPIRETIME', key) < expiresAt then redis.call('PEXPIREAT', key, expiresAt) end
+  end
+  ${body}
+  for index = #results + 1, #calls do results[index] = decide(calls[index]) end
+  for _, finish in ipairs(finishers) do finish() end
+end
+
 results = cjson.encode(results)
-if batch then redis.call('SET', receipt, batch .. ' ' .. results, 'PXAT', deadline + ${RECEIPT_MARGIN_MS}) end
-return reply(results)
+if batch then
+  redis.call('SET', receipt, batch .. ' ' .. results, 'PXAT', string.format('%d', deadline + ${RECEIPT_MARGIN_MS}))
+end
+return reply .. results .. '}'
 `
   return { source, sha: hash('sha1', source), writes: flags !== 'no-writes' }
 }
