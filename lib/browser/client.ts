@@ -1,6 +1,6 @@
 // The client's public shape.
 import type { EndCause } from '../protocol'
-import type { LoginOptions, LogoutOptions } from './options'
+import type { LoginOptions, LogoutOptions, RenewOptions } from './options'
 
 export interface SignInState {
   readonly isSignedIn: boolean
@@ -32,6 +32,11 @@ export interface Client {
   init: () => Promise<void>
   /** Leaves the page to sign in, and comes back to `returnTo`: by default, this URL. */
   login: (options?: LoginOptions) => Promise<void>
+  /**
+   * Signs in from the application's session, or brings the user, claims and scopes up to date.
+   * It never leaves the page, and resolves to whether the page is signed in.
+   */
+  renew: (options?: RenewOptions) => Promise<boolean>
   /** As `fetch`, with a token for the URLs in `apiOrigins`. */
   fetch: (input: RequestInfo | URL, init?: FetchOptions) => Promise<Response>
   /** Gives a URL that opens once within 30 seconds, for an image, a link, an EventSource or a WebSocket. */

@@ -46,3 +46,6 @@ export const isUnavailable = (error: unknown): boolean =>
 export function check(isRight: unknown, message: string): void {
   if (!isRight) throw new TypeError(message)
 }
+
+/** For a mistake that a working app may have made, which must not stop it. */
+export const warn = (message: string): void => console.warn(`express-spa-guard: ${message}`)

@@ -1,14 +1,18 @@
 import type { EndCause } from '../protocol'
-import { callOf, send } from './calls/call'
-import { guardedFetch } from './calls/guarded-fetch'
+import { clientFetch } from './calls/client-fetch'
 import { checkTicketUrl, ticketDesk } from './calls/tickets'
 import type { Client, FetchOptions, SignInState, User } from './client'
 import { ClientError, type ClientErrorCode } from './errors'
 import { inertClient } from './inert-client'
 import { signInFlow } from './login/flow'
 import { signInStatus } from './login/status'
-import { checkOptions, type ClientOptions, type LoginOptions, type LogoutOptions } from './options'
-import type { Session } from './session/session'
+import {
+  checkOptions,
+  type ClientOptions,
+  type LoginOptions,
+  type LogoutOptions,
+  type RenewOptions,
+} from './options'
 
 export { ClientError }
 export type {
@@ -19,6 +23,7 @@ export type {
   FetchOptions,
   LoginOptions,
   LogoutOptions,
+  RenewOptions,
   SignInState,
   User,
 }
@@ -30,15 +35,6 @@ export function createClient(options: ClientOptions): Client {
   const status = signInStatus()
   const flow = signInFlow(settings, status)
   const withTicket = ticketDesk(settings)
-
-  /** The session that a call is to be made in, or nothing if the call may go out with no token. */
-  async function sessionFor(signal?: AbortSignal): Promise<Session | undefined> {
-    if (!status.state.isSignedIn) await flow.started(signal)
-    signal?.throwIfAborted()
-    if (status.state.isSignedIn) return flow.session()
-    if (settings.credentialsRequired) throw new ClientError('signed_out', status.state.reason)
-    return undefined
-  }
 
   return {
     get isSignedIn() {
@@ -52,18 +48,14 @@ export function createClient(options: ClientOptions): Client {
     },
     init: flow.init,
     login: flow.login,
+    renew: flow.renew,
     logout: flow.logout,
     subscribe: status.subscribe,
-
-    async fetch(input, init) {
-      const call = callOf(input, init)
-      const session = settings.isApi(call.request.url) && (await sessionFor(call.request.signal))
-      return session ? guardedFetch(session, call) : send(call)
-    },
+    fetch: clientFetch(settings, flow.sessionFor),
 
     async ticketUrl(input) {
       const url = checkTicketUrl(settings, input)
-      const session = await sessionFor()
+      const session = await flow.sessionFor()
       return session ? withTicket(session, url) : url.href
     },
   }

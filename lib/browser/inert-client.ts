@@ -10,6 +10,7 @@ export const inertClient = (): Client => ({
   user: undefined,
   init: () => Promise.resolve(),
   login: refuse,
+  renew: () => Promise.resolve(false),
   logout: () => Promise.resolve(),
   subscribe: () => () => undefined,
   fetch: refuse,

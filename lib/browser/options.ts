@@ -1,5 +1,5 @@
 import { CLIENT_ID_JSON, MAX_LANES } from '../protocol'
-import { check } from './errors'
+import { check, warn } from './errors'
 
 export type GrantType = 'code' | 'implicit'
 
@@ -14,7 +14,7 @@ export interface ClientOptions {
   scope?: string
   /** Default: `code`. */
   grant?: GrantType
-  /** How many calls may be in flight at once, up to 32. Default: 8. */
+  /** A fixed number of calls in flight, up to 32. Default: 8, and 32 while calls have to wait. */
   lanes?: number
   /** Binds the login to a key that cannot leave this page. Default: false. */
   dpop?: boolean
@@ -28,7 +28,12 @@ export interface ClientOptions {
   onReturn?: (path: string) => unknown
 }
 
-export interface LoginOptions {
+export interface RenewOptions {
+  /** Separated by spaces. It takes the place of the client's `scope` until this tab is signed out. */
+  scope?: string
+}
+
+export interface LoginOptions extends RenewOptions {
   /** A URL on this page's origin. Default: the current one. */
   returnTo?: string
   grant?: GrantType
@@ -38,6 +43,8 @@ export interface LoginOptions {
   loginHint?: string
   /** In seconds. Someone who signed in longer ago must do so again. */
   maxAge?: number
+  /** Goes to the login page even inside another origin's frame. That page must allow being framed. */
+  inFrame?: boolean
 }
 
 export interface LogoutOptions {
@@ -51,11 +58,16 @@ export interface Settings
   extends Required<Omit<ClientOptions, 'onReturn' | 'apiOrigins'>>, Pick<ClientOptions, 'onReturn'> {
   /** The folder that `redirectUri` is in. */
   appRoot: string
+  maxLanes: number
   isApi: (url: string) => boolean
 }
 
 const checkOption = (isRight: unknown, option: string, fix: string): void =>
   check(isRight, `createClient: ${option} must be ${fix}`)
+
+function refuseUnknown(caller: string, unknown: object): void {
+  for (const option in unknown) check(false, `${caller}: ${option} is not an option; remove it`)
+}
 
 function originOf(url: string, option: string): string {
   checkOption(/^https?:\/\/[^/]/.test(url), option, 'an absolute http(s) URL')
@@ -77,7 +89,7 @@ export function checkOptions(options: ClientOptions): Settings {
     onReturn,
     ...unknown
   } = options
-  for (const option in unknown) check(false, `createClient: ${option} is not an option; remove it`)
+  refuseUnknown('createClient', unknown)
   checkOption(isSecureContext, 'the page', 'served over https or from loopback')
   originOf(issuer, 'issuer')
   checkOption(
@@ -93,6 +105,9 @@ export function checkOptions(options: ClientOptions): Settings {
   checkOption(typeof credentialsRequired === 'boolean', 'credentialsRequired', 'a boolean')
   checkOption(!onReturn || typeof onReturn === 'function', 'onReturn', 'a function')
   const origins = apiOrigins.map((each) => originOf(each, 'apiOrigins'))
+  // A path would seem to limit where tokens go, and a wildcard to match something.
+  if (origins.length === 0 || apiOrigins.some((each) => /\*|[^/]\/[^/]/.test(each)))
+    warn('apiOrigins must list whole origins. A path is ignored, and a wildcard matches nothing')
   // The redirect URI may be the very path that the app is mounted at.
   const base = location.href.startsWith(`${redirectUri}/`) ? `${redirectUri}/` : redirectUri
   return {
@@ -102,6 +117,7 @@ export function checkOptions(options: ClientOptions): Settings {
     scope,
     grant,
     lanes,
+    maxLanes: options.lanes ?? MAX_LANES,
     dpop,
     clientIdUrl: new URL(clientIdUrl, base).href,
     staySignedIn,
@@ -112,8 +128,40 @@ export function checkOptions(options: ClientOptions): Settings {
 }
 
 /** Makes `returnTo` absolute, and refuses one that would lead away from the app. */
-export function checkReturnTo(caller: string, returnTo: string): string {
+function checkReturnTo(caller: string, returnTo: string): string {
   const { href } = new URL(returnTo, location.href)
   check(href.startsWith(`${location.origin}/`), `${caller}: returnTo must be on this page's origin`)
   return href
+}
+
+/** The functions may serve as event handlers, so an event stands for no options. */
+function optionsOf<T extends object>(caller: string, options: T | undefined): Partial<T> {
+  check(options === undefined || typeof options === 'object', `${caller}: options must be an object`)
+  return options && !('preventDefault' in options) ? options : {}
+}
+
+export function checkRenewOptions(options?: RenewOptions, caller = 'renew'): RenewOptions {
+  const { scope, ...unknown } = optionsOf(caller, options)
+  refuseUnknown(caller, unknown)
+  check(scope === undefined || typeof scope === 'string', `${caller}: scope must be a string`)
+  return { scope }
+}
+
+export function checkLoginOptions(
+  settings: Settings,
+  options?: LoginOptions,
+): LoginOptions & { returnTo: string; grant: GrantType } {
+  const { returnTo = location.href, grant = settings.grant, ...rest } = optionsOf('login', options)
+  const { prompt, loginHint, maxAge, inFrame, ...others } = rest
+  const { scope } = checkRenewOptions(others, 'login')
+  return { returnTo: checkReturnTo('login', returnTo), grant, scope, prompt, loginHint, maxAge, inFrame }
+}
+
+/** Gives the URL to come back to, if the application's session is to end. */
+export function checkLogoutOptions(settings: Settings, options?: LogoutOptions): string | undefined {
+  const { endSession, returnTo, ...unknown } = optionsOf('logout', options)
+  refuseUnknown('logout', unknown)
+  if (endSession) return checkReturnTo('logout', returnTo ?? settings.appRoot)
+  if (returnTo) warn('logout: returnTo has no effect without endSession')
+  return undefined
 }

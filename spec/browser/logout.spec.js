@@ -118,7 +118,8 @@ describe('P10', () => {
     await logOut()
     request.release()
     expect([await reloading, await other.evaluate(() => states)]).toEqual([LOGGED_OUT, [LOGGED_OUT]])
-    await until(() => revokedLogins(site).length === 2)
+    // Each tab's first login, and the one that came too late.
+    await until(() => revokedLogins(site).length === 3)
   })
 
   it('ends no later login, and clearing storage is no logout', async () => {

@@ -1,64 +1,64 @@
 // What a login sends to the authorization server, by redirect or in place.
-import { ACCESS_TOKEN_TYPE, CLIENT_ID_GLOBAL, CLIENT_ID_META, TOKEN_EXCHANGE_GRANT } from '../../protocol'
-import { unavailable } from '../errors'
+import { CLIENT_ID_GLOBAL, CLIENT_ID_META } from '../../protocol'
+import { ClientError, unavailable } from '../errors'
 import type { LoginRequest, PendingLogin, TabMemory } from '../memory/tab-memory'
 import type { Settings } from '../options'
+import { paced, request } from '../session/own-requests'
 import { randomText, sha256 } from '../support/crypto'
-import { fetchJson } from '../support/requests'
 
-/** A login, and the authorization server's answer to it. */
-export type Authorization = [pending: PendingLogin, answer: Partial<Record<string, string>>]
+/** Each id that is fetched counts against the address's limit, so one is kept until it has been spent (P12). */
+export interface OneTimeIds {
+  take(skipsPageId?: boolean): Promise<string>
+  spend(clientId: string): void
+}
 
 function pageId(): string | undefined {
   const meta = document.querySelector<HTMLMetaElement>(`meta[name="${CLIENT_ID_META}"]`)
   return meta?.content ?? (globalThis as { [CLIENT_ID_GLOBAL]?: string })[CLIENT_ID_GLOBAL]
 }
 
-async function freshId({ clientIdUrl }: Settings): Promise<string> {
-  const [, { client_id, error }] = await fetchJson(clientIdUrl, { cache: 'no-store' })
-  if (!client_id) throw unavailable(clientIdUrl, error)
-  return client_id
+async function fetchId({ clientIdUrl }: Settings): Promise<string> {
+  const { status, json } = await paced(clientIdUrl, () => request(clientIdUrl, { cache: 'no-store' }))
+  if (json.client_id) return json.client_id
+  // A static host answers with the app's page, or with a refusal of its own.
+  if (!status || status === 429 || status >= 500 || json.error) throw unavailable(clientIdUrl, json.error)
+  const fix = `${clientIdUrl} gave no one-time id. Set clientIdUrl to where spaHost or clientIdEndpoint serves them`
+  throw new ClientError('unavailable', 'no_client_id', undefined, fix)
 }
 
-/** Notes that the page's own id has been used, if it is this one. */
-export function noteSpent(memory: TabMemory, { clientId }: PendingLogin): void {
-  if (clientId === pageId()) memory.update({ spentId: clientId })
+export function oneTimeIds(settings: Settings, tab: TabMemory): OneTimeIds {
+  let fetched: string | undefined
+  return {
+    async take(skipsPageId) {
+      const own = pageId()
+      if (own && own !== tab.read().spentId && !skipsPageId) return own
+      return (fetched ??= await fetchId(settings))
+    },
+    spend(clientId) {
+      if (clientId === fetched) fetched = undefined
+      if (clientId === pageId()) tab.update({ spentId: clientId })
+    },
+  }
 }
 
 export async function beginLogin(
   settings: Settings,
-  memory: TabMemory,
-  request: LoginRequest,
+  ids: OneTimeIds,
+  login: LoginRequest,
 ): Promise<[PendingLogin, parameters: object]> {
-  const ownId = request.isRetry ? undefined : pageId()
-  const clientId = ownId && ownId !== memory.read().spentId ? ownId : await freshId(settings)
+  const clientId = await ids.take(login.isRetry)
   const [state, verifier] = [randomText(), randomText()]
   const parameters = {
     client_id: clientId,
     redirect_uri: settings.redirectUri,
     state,
-    scope: settings.scope,
-    prompt: request.isSilent ? 'none' : request.prompt,
-    login_hint: request.loginHint,
-    max_age: request.maxAge,
-    ...(request.grant === 'implicit'
+    scope: login.scope ?? settings.scope,
+    prompt: login.isSilent ? 'none' : login.prompt,
+    login_hint: login.loginHint,
+    max_age: login.maxAge,
+    ...(login.grant === 'implicit'
       ? { response_type: 'token' }
       : { response_type: 'code', code_challenge: await sha256(verifier), code_challenge_method: 'S256' }),
   }
-  return [{ ...request, clientId, state, verifier }, parameters]
+  return [{ clientScope: settings.scope, ...login, clientId, state, verifier }, parameters]
 }
-
-/** The form that trades the answer for tokens. */
-export const grantOf = ({ redirectUri }: Settings, [pending, answer]: Authorization): object =>
-  pending.grant === 'implicit'
-    ? {
-        grant_type: TOKEN_EXCHANGE_GRANT,
-        subject_token: answer.access_token,
-        subject_token_type: ACCESS_TOKEN_TYPE,
-      }
-    : {
-        grant_type: 'authorization_code',
-        code: answer.code,
-        code_verifier: pending.verifier,
-        redirect_uri: redirectUri,
-      }

@@ -1,17 +1,22 @@
 // The way back from the authorization server.
-import type { LoginRequest } from '../memory/tab-memory'
+import type { Answer, LoginRequest, PendingLogin } from '../memory/tab-memory'
 import type { Settings } from '../options'
 
-import type { Authorization } from './authorization-request'
-
 /** The authorization server's answer, if this URL holds one. */
-export function answerIn({ redirectUri }: Settings, url = location.href): Authorization[1] | undefined {
+export function answerIn(
+  { redirectUri, issuer }: Settings,
+  pending: PendingLogin | undefined,
+  url = location.href,
+): Answer | undefined {
   const { pathname, search, hash } = new URL(url)
   // A host may have added a slash, as it does to the path that an app is mounted at.
-  const isCallback = ['', '/'].some((slash) => pathname === new URL(redirectUri).pathname + slash)
+  if (!['', '/'].some((slash) => pathname === new URL(redirectUri).pathname + slash)) return undefined
+  // The redirect URI may be a page of the app too, with a `state` and a `code` of its own: ?state=TX&code=SAVE10.
+  const isOurs = ({ state, iss }: Answer): boolean =>
+    iss === issuer || state === pending?.state || /\/callback\/?$/.test(pathname)
   return [search, hash]
-    .map((part) => Object.fromEntries(new URLSearchParams(part.slice(1))))
-    .find((each) => isCallback && each.state && (each.code ?? each.access_token ?? each.error))
+    .map((part): Answer => Object.fromEntries(new URLSearchParams(part.slice(1))))
+    .find((each) => each.state && (each.code ?? each.access_token ?? each.error) && isOurs(each))
 }
 
 export function showUrl(url: string, state: unknown = history.state): void {

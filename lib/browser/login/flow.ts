@@ -1,144 +1,146 @@
-// Decides how a page gets signed in: from a callback, silently, or by leaving for the login page.
+// The client's sign-in functions. Each sends the machine an event, and waits for the state that answers it.
 import type { Client } from '../client'
-import { isUnavailable, loginFailed } from '../errors'
-import { type LoginRequest, tabMemory } from '../memory/tab-memory'
-import { checkReturnTo, type GrantType, type Settings } from '../options'
+import { ClientError, isUnavailable } from '../errors'
+import type { State } from '../machine/types'
+import { MAX_LOGOUT_MS } from '../memory/logout-marks'
+import { checkLoginOptions, checkLogoutOptions, checkRenewOptions, type Settings } from '../options'
 import type { Session } from '../session/session'
 import { sleep } from '../support/waiting'
-import type { Authorization } from './authorization-request'
-import { answerIn, restorePage, showUrl } from './callback'
-import { authorizeInPlace } from './in-place'
-import { loginKeeper } from './keeper'
-import { checkNotIntercepted, loginUrl, pageLoad, untilBack } from './leaving'
-import { logOut } from './logout'
+import { answerIn } from './callback'
+import { signInEffects } from './effects'
+import { checkNotIntercepted, isFramed, pageLoad } from './leaving'
+import { machineRunner } from './runner'
 import type { Status } from './status'
 
-export interface Flow extends Pick<Client, 'init' | 'login' | 'logout'> {
-  session(): Session | undefined
-  /** Waits for `init()`, whose failure is for its own caller to see. */
-  started(signal?: AbortSignal): Promise<unknown>
+export interface Flow extends Pick<Client, 'init' | 'login' | 'renew' | 'logout'> {
+  /** The session that a call is to be made in, or nothing if the call may go out with no token. */
+  sessionFor: (signal?: AbortSignal) => Promise<Session | undefined>
 }
 
-// More than one, for someone who reloads impatiently. Few, in case the answer never reaches us.
-const MAX_SILENT_TRIES = 3
-const MAX_LOGOUT_MS = 30_000
+/** The refusals that `renew()` expects. Any other is a mistake that the app should hear of. */
+const NO_USABLE_SESSION = ['login_required', 'interaction_required', 'consent_required', 'access_denied']
+// How long `login()` gives another tab to end the session, before it asks for the login page regardless.
+const PATIENCE_MS = 5000
+const POLL_MS = 100
+
+function throwAny({ error }: Pick<State, 'error'>): void {
+  if (error) throw error
+}
 
 export function signInFlow(settings: Settings, status: Status): Flow {
-  const memory = tabMemory(settings)
-  const keeper = loginKeeper(settings, memory, status)
-  const { shared, marks } = keeper
-  let starting: Promise<void> | undefined
-  let leaving: Promise<unknown> | undefined
-  let loggingOut: Promise<unknown> | undefined
-  let isLoading = false
-  let hasComeBack = pageLoad()?.type === 'back_forward'
-  addEventListener('pageshow', ({ persisted }) => (hasComeBack ||= persisted))
+  const runner = machineRunner(settings, status, () => effects)
+  const effects = signInEffects(settings, runner)
+  const { tab, marks } = runner
+  const renewals = new Map<string, Promise<boolean>>()
+  let initResult: Promise<void> | undefined
+  // A call to `login()` in the task in which `init()` settled is the app's own doing, and not a person's.
+  let hasInitJustSettled = false
 
-  async function leave(request: LoginRequest, replacesPage = true): Promise<void> {
-    await (leaving ??= loginUrl(settings, memory, request)
-      .then((url) => location[replacesPage ? 'replace' : 'assign'](url))
-      .finally(() => (leaving = undefined)))
-    await untilBack()
-  }
-
-  async function finish(authorization: Authorization, grant: GrantType, seenMarks: string): Promise<void> {
-    const [pending, { error, iss }] = authorization
-    if (iss !== settings.issuer) throw loginFailed('issuer_mismatch')
-    const refusal = error ? undefined : await keeper.open(authorization, grant, seenMarks)
-    // The id was stale, or the answer to a fragment token was lost. Either way, another can be had.
-    const mayRetry = error === 'unauthorized_client' || refusal?.reason === 'retransmitted'
-    if (mayRetry && !pending.isRetry) return leave({ ...pending, isRetry: true })
-    if (error && pending.isSilent) return keeper.signedOut('expiry', true)
-    const failure = error ?? refusal?.error
-    if (failure) throw loginFailed(failure)
-  }
-
-  async function signInSilently(grant: GrantType, seenMarks = ''): Promise<void> {
-    const authorization = !marks.hasNew(seenMarks) && (await authorizeInPlace(settings, memory))
-    if (authorization) return finish(authorization, grant, seenMarks)
-    if (marks.hasNew(seenMarks)) return keeper.signedOut('logout')
-
-    const { silentTries = 0 } = memory.read()
-    if (silentTries >= MAX_SILENT_TRIES) return keeper.signedOut('expiry', true)
-    memory.update({ signedInBy: grant, seenMarks, silentTries: silentTries + 1 })
-    await leave({ returnTo: location.href, grant, isSilent: true })
-  }
+  addEventListener('pageshow', ({ persisted }) => persisted && runner.send('cameBack', {}))
+  addEventListener('online', () => runner.send('retry', {}))
+  runner.send('loaded', {})
 
   async function start(): Promise<void> {
     checkNotIntercepted(settings)
-    const { pending, signedInBy, seenMarks = '' } = memory.read()
-    const others = shared.read()
-    // A router that started first may have changed the URL already.
-    const answer = answerIn(settings) ?? (pending && answerIn(settings, pageLoad()?.name))
-    if (!answer) {
-      if (settings.staySignedIn && others.seenMarks && !marks.hasNew(others.seenMarks))
-        return signInSilently(signedInBy ?? settings.grant, marks.current())
-      return signedInBy && signInSilently(signedInBy, seenMarks)
-    }
-
-    if (pending ? pending.state !== answer.state : others.isHalted) {
-      showUrl(settings.redirectUri)
-      throw loginFailed('state_mismatch')
-    }
-    memory.update({ pending: undefined })
-    const tellRouter = restorePage(settings, pending ?? { returnTo: others.returnTo ?? settings.appRoot })
-    const finishing = pending
-      ? // A login that the person went through stands, whatever logout came before its end.
-        finish([pending, answer], pending.grant, pending.isSilent ? seenMarks : marks.current())
-      : // Another tab began this login, as with a magic link. Its code is of no use here, but the session is.
-        signInSilently(settings.grant, marks.current())
-    return finishing.finally(tellRouter)
+    const settled = await runner.run(() => {
+      const { pending } = tab.read()
+      // A router that started first may have changed the URL already.
+      const answer = answerIn(settings, pending) ?? (pending && answerIn(settings, pending, pageLoad()?.name))
+      runner.send('init', { answer })
+    })
+    throwAny(settled)
   }
 
-  const started = (signal?: AbortSignal): Promise<unknown> =>
-    new Promise((resolve) => {
-      signal?.addEventListener('abort', resolve)
-      Promise.resolve(signal?.aborted || starting).then(resolve, resolve)
+  const init = (): Promise<void> =>
+    (initResult ??= start()
+      .catch((error: unknown) => {
+        if (isUnavailable(error)) initResult = undefined
+        throw error
+      })
+      .finally(() => {
+        hasInitJustSettled = true
+        setTimeout(() => (hasInitJustSettled = false))
+      }))
+
+  async function renew(key: string, scope: string | undefined, seenMarks: string): Promise<boolean> {
+    const { error } = await runner.run(() => {
+      // Calls that wait together share one login. A later call needs its own, as the session may have changed.
+      queueMicrotask(() => renewals.delete(key))
+      runner.send('renew', { scope, seenMarks })
     })
+    if (!error) return status.state.isSignedIn
+    if (!NO_USABLE_SESSION.includes((error as ClientError).reason ?? '')) throw error
+    await effects.refresh().catch((failure: unknown) => status.user && throwAny({ error: failure as Error }))
+    return status.state.isSignedIn
+  }
+
+  const loggedOut = (): Promise<State> => runner.until(({ name }) => name !== 'signingOut')
 
   return {
-    session: () => keeper.session,
-    started,
+    init,
 
-    init: () =>
-      (starting ??= start()
-        .catch((error: unknown) => {
-          if (isUnavailable(error)) starting = undefined
-          throw error
-        })
-        .finally(() => {
-          // What the app does straight after this, it does by itself.
-          isLoading = true
-          setTimeout(() => (isLoading = false))
-        })),
-
-    async login({ returnTo = location.href, grant = settings.grant, prompt, loginHint, maxAge } = {}) {
-      const target = checkReturnTo('login', returnTo)
+    async login(options) {
+      const { inFrame, ...request } = checkLoginOptions(settings, options)
       checkNotIntercepted(settings)
+      const here = location.href
       const { userActivation } = navigator as Partial<Navigator>
-      const isUnasked = isLoading || userActivation?.isActive === false
+      const isUnasked = hasInitJustSettled || userActivation?.isActive === false
+
       // An app that signs in whenever it is signed out must not undo a logout that is still at work.
-      await loggingOut
-      prompt ??= marks.isSessionEnding() ? 'login' : undefined
+      // Not every browser tells of a navigation that was stopped, hence the limit.
+      if (runner.state().name === 'signingOut') await Promise.race([loggedOut(), sleep(MAX_LOGOUT_MS)])
+      else for (let ms = 0; ms < PATIENCE_MS && marks.isSessionEnding(); ms += POLL_MS) await sleep(POLL_MS)
 
-      // Back from the login page must not lead to it again. A page that leaves unasked gives up its place in
-      // the history, and one that the person has come back to stays.
-      const { pending } = memory.read()
-      if (isUnasked && pending && !pending.isSilent && hasComeBack) {
-        setTimeout(() => (hasComeBack = false))
-        throw loginFailed('cancelled')
+      if (isFramed() && !inFrame) {
+        throwAny(await runner.run(() => runner.send('loginInFrame', { request })))
+        if (!status.user) throw new ClientError('signed_out', 'logout')
+        if (request.returnTo !== here) effects.restorePage(request)
+        return
       }
-      hasComeBack = false
-      shared.update({ isHalted: undefined, returnTo: target })
-
-      await leave({ returnTo: target, grant, prompt, loginHint, maxAge }, isUnasked)
+      runner.send('login', { request, isUnasked })
+      throwAny((await runner.until(({ trip }) => !trip.request || trip.error !== undefined)).trip)
     },
 
-    logout(options) {
-      const done = logOut(settings, keeper, started, options)
-      // Not every browser tells of a navigation that was stopped.
-      loggingOut = Promise.race([done.catch(() => undefined), sleep(MAX_LOGOUT_MS)])
-      return done
+    async renew(options) {
+      const { scope } = checkRenewOptions(options)
+      const seenMarks = marks.read().join()
+      const key = JSON.stringify([scope, seenMarks])
+      const result = renewals.get(key) ?? renew(key, scope, seenMarks)
+      renewals.set(key, result)
+      return result
+    },
+
+    async logout(options) {
+      let returnTo: string | undefined
+      try {
+        returnTo = checkLogoutOptions(settings, options)
+      } finally {
+        // A mistake in the options must not leave anyone signed in.
+        runner.send('logout', { returnTo })
+        throwAny(await loggedOut())
+      }
+    },
+
+    async sessionFor(signal) {
+      // A tab that is signed in must not be taken for anonymous because a call came before `init()`.
+      if (runner.state().name === 'new') init().catch(() => undefined)
+      if (runner.state().name === 'unreachable') runner.send('retry', {})
+      // Another attempt may begin as soon as one has settled.
+      let settled = runner.state()
+      while (runner.state().name === 'signingIn' && settled.name !== 'unreachable') {
+        signal?.throwIfAborted()
+        await new Promise((resolve) => {
+          signal?.addEventListener('abort', resolve)
+          void runner.until(({ name }) => name !== 'signingIn').then((state) => resolve((settled = state)))
+        })
+      }
+      signal?.throwIfAborted()
+
+      if (status.user) return effects.session()
+      const { name, reason, error } = settled
+      if (name === 'unreachable') throwAny({ error })
+      if (name === 'stranded' || settings.credentialsRequired) throw new ClientError('signed_out', reason)
+      return undefined
     },
   }
 }

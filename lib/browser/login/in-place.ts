@@ -1,28 +1,51 @@
 // A silent login that asks for its code with a fetch, so that the page stays as it is.
 import { endpointUrl, SILENT_PATH } from '../../protocol'
-import { unavailable } from '../errors'
-import type { TabMemory } from '../memory/tab-memory'
+import { unavailable, warn } from '../errors'
+import type { Attempt } from '../machine/types'
+import type { BrowserMemory } from '../memory/browser-memory'
+import type { Answer, PendingLogin } from '../memory/tab-memory'
 import type { Settings } from '../options'
-import { postForm } from '../support/requests'
-import { type Authorization, beginLogin, noteSpent } from './authorization-request'
+import { paced, postForm } from '../session/own-requests'
+import { beginLogin, type OneTimeIds } from './authorization-request'
 
-/** Gives nothing where only a redirect can work: the browser withheld its cookies, or the server is version 0.1.0. */
+// Enough for a lost answer, and then for the id that it spent.
+const MAX_TRIES = 3
+
+/** The error is `interaction_required` where only a redirect can work: the cookie is withheld, or the server is 0.1.0. */
 export async function authorizeInPlace(
   settings: Settings,
-  memory: TabMemory,
-  isRetry?: boolean,
-): Promise<Authorization | undefined> {
+  ids: OneTimeIds,
+  browser: BrowserMemory,
+  { cause, scope }: Attempt,
+): Promise<[PendingLogin, Answer]> {
   const url = endpointUrl(settings.issuer, SILENT_PATH)
-  const request = { grant: 'code', returnTo: location.href, isSilent: true, isRetry } as const
-  const [pending, parameters] = await beginLogin(settings, memory, request)
-  const [status, json] = await postForm(url, parameters, { credentials: 'include', redirect: 'error' })
+  // Across origins, version 0.1.0's lack of this endpoint looks like a lost answer. It also gives no handles.
+  const hasEndpoint = cause === 'renew' || Object.keys({ ...browser.read().handles }).length > 0
+  // By the time that a login expires, so has the id that came with the page.
+  let isRetry = cause === 'expiry'
 
-  // Over quota, down or offline: a redirect would fare no better, and would take the page away.
-  if (status === 429 || status > 501 || !(status || navigator.onLine)) throw unavailable(url, json.error)
-  if (json.state !== pending.state || json.error === 'interaction_required') return undefined
+  for (let tries = 1; ; tries++) {
+    const login = { grant: 'code', returnTo: '', isSilent: true, isRetry, scope } as const
+    const [pending, parameters] = await beginLogin(settings, ids, login)
+    const { status, json, msToWait } = await paced(url, () =>
+      postForm(url, parameters, { credentials: 'include', redirect: 'error' }),
+    )
 
-  noteSpent(memory, pending)
-  // A page that has been open long, or that came from a cache, holds an id that is of no use.
-  if (json.error === 'unauthorized_client' && !isRetry) return authorizeInPlace(settings, memory, true)
-  return [pending, json]
+    if (json.state !== pending.state) {
+      const isLost = !status && (hasEndpoint || !navigator.onLine)
+      if (isLost && tries === 1) continue
+      // Over quota, banned, down or offline: a redirect would fare no better, and would take the page away.
+      const isDown = isLost || status === 429 || (status >= 500 && status !== 501) || msToWait() > 0
+      if (isDown || cause === 'renew') throw unavailable(url, json.error)
+      return [pending, { iss: settings.issuer, error: 'interaction_required' }]
+    }
+
+    const { error } = json
+    if (error !== 'interaction_required') ids.spend(pending.clientId)
+    if (cause !== 'load' && (error === 'interaction_required' || error === 'consent_required'))
+      warn(`the session cannot be used without leaving the page (${error}). Only login() can use it`)
+    // A page that has been open long, or that came from a cache, holds an id that is of no use.
+    isRetry = error === 'unauthorized_client'
+    if (!isRetry || tries === MAX_TRIES) return [pending, json]
+  }
 }

@@ -1,117 +1,110 @@
-// Holds a page's login from its first tokens to its end, and keeps the other tabs in step with it.
+// Holds the tokens of the page's user, from one login to the next, and tells the machine what becomes of them.
 import type { EndCause } from '../../protocol'
-import { browserMemory, type BrowserMemory } from '../memory/browser-memory'
-import { logoutMarks, type LogoutMarks } from '../memory/logout-marks'
-import type { TabMemory } from '../memory/tab-memory'
-import type { GrantType, Settings } from '../options'
+import type { Effects } from '../machine/types'
+import type { Settings } from '../options'
 import { userOf } from '../session/claims'
-import { dpopSigner, noSigner, type Signer } from '../session/dpop'
-import { type Login, openFamily } from '../session/family'
-import { revoke } from '../session/revoke'
+import type { Signer } from '../session/dpop'
+import { type Family, type Login, openFamily } from '../session/family'
 import type { Session } from '../session/session'
-import { type GrantRefusal, tokenEndpoint } from '../session/token-endpoint'
-import { type Authorization, grantOf } from './authorization-request'
-import { authorizeInPlace } from './in-place'
-import type { Status } from './status'
+import type { OpenLogins } from './revocation'
+import type { Runner } from './runner'
+import { freshWhileInUse } from './activity'
 
-export interface Keeper {
-  shared: BrowserMemory
-  marks: LogoutMarks
-  /** The page's latest session and login. They stay when they have ended, for `logout()` to use. */
-  session?: Session
-  login?: Login
-  /** Trades an answer for tokens and signs in, unless there has been a logout since `seenMarks`. */
-  open(authorization: Authorization, grant: GrantType, seenMarks: string): Promise<GrantRefusal | undefined>
-  /** Records that this page is signed out. With `halts`, no other tab signs in unasked either. */
-  signedOut(reason: EndCause, halts?: boolean): void
+export interface Keeper extends Pick<Effects, 'open' | 'replace' | 'close'> {
+  session(): Promise<Session> | undefined
+  /** Brings the claims and scopes up to date, as far as that can be done without the session. */
+  refresh(): Promise<void>
+  /** The page's latest, even if its login has ended. It tells the server whose session a logout may end. */
+  refreshToken(): string | undefined
 }
 
-export function loginKeeper(settings: Settings, memory: TabMemory, status: Status): Keeper {
-  const shared = browserMemory(settings)
-  const marks = logoutMarks(settings, endIfLoggedOut)
-  const keeper: Keeper = { shared, marks, open, signedOut }
-  let seen = ''
+/** What the page holds from a user's sign-in to their sign-out. */
+interface Held {
+  login: Login
+  session: Promise<Session>
+  endedBy?: EndCause
+}
 
-  const revokeLogin = (login?: Login): void =>
-    void (login && revoke(settings, [login.clientId, login.tokens.refresh_token]))
+export function loginKeeper(
+  settings: Settings,
+  runner: Runner,
+  logins: OpenLogins,
+  getSigner: () => Promise<Signer>,
+): Keeper {
+  let held: Held | undefined
+  const live = (): Held | undefined => (held?.endedBy ? undefined : held)
+  const withFamily = async (use: (family: Family) => unknown, { session }: Partial<Held> = live() ?? {}): Promise<void> =>
+    void (session && (await use((await session).family)))
+  const noteTokens = freshWhileInUse(settings, (withinMs) => withFamily((family) => family.freshen(withinMs)))
 
-  /** Gives the error for calls to fail with, if there has been a logout in any tab. */
-  function endIfLoggedOut(): Error | undefined {
-    if (!marks.hasNew(seen)) return undefined
-    if (status.user) revokeLogin(keeper.login)
-    return keeper.session?.family.end('logout')
+  function note(own: Held, login: Login): void {
+    own.login = login
+    logins.note(login)
+    noteTokens(login.tokens)
   }
 
-  function signedOut(reason: EndCause, halts?: boolean): void {
-    memory.update({ signedInBy: undefined, silentTries: 0 })
-    if (halts) shared.update({ seenMarks: undefined, isHalted: 1 })
-    status.set(undefined, reason)
-  }
+  async function sessionOf(login: Login, own: () => Held): Promise<Session> {
+    function onTokens(next: Login): void {
+      if (own().endedBy || next.clientId !== own().login.clientId) return
+      note(own(), next)
+      runner.send('refreshed', { user: userOf(next.tokens.access_token) })
+    }
 
-  function onTokens(login: Login): void {
-    shared.setHandle(login.clientId, login.tokens.revocation_handle)
-    keeper.login = login
-    status.set(userOf(login.tokens.access_token))
-  }
-
-  function onEnd(reason: EndCause): void {
-    signedOut(reason, reason === 'theft' || reason === 'revocation')
-    // The server may not know yet.
-    if (reason === 'theft') revokeLogin(keeper.login)
-  }
-
-  async function redeem(authorization: Authorization, signer: Signer): Promise<Login | GrantRefusal> {
-    const { clientId } = authorization[0]
-    const requestTokens = tokenEndpoint(settings, clientId, signer)
-    const tokens = await requestTokens(grantOf(settings, authorization))
-    return 'error' in tokens ? tokens : { clientId, tokens, requestTokens }
-  }
-
-  /** Never by redirect, which would lose what the person has typed. */
-  async function renew(signer: Signer): Promise<Login | undefined> {
-    if (!settings.staySignedIn || endIfLoggedOut() || shared.read().isHalted) return undefined
-    // A lost answer looks like a server that has no such endpoint, hence two tries.
-    const authorization =
-      (await authorizeInPlace(settings, memory, true)) ?? (await authorizeInPlace(settings, memory, true))
-    const next = authorization?.[1].code && (await redeem(authorization, signer))
-    if (!next || 'error' in next) return undefined
-    // The calls that wait were made by one user, and must never be sent as another.
-    if (!endIfLoggedOut() && userOf(next.tokens.access_token).id === status.user?.id) return next
-    revokeLogin(next)
-    return undefined
-  }
-
-  async function open(
-    authorization: Authorization,
-    signedInBy: GrantType,
-    seenMarks: string,
-  ): Promise<GrantRefusal | undefined> {
-    // If the page is reloaded or the network fails now, a silent login can pick up from here.
-    memory.update({ signedInBy, seenMarks })
-    const signer = settings.dpop ? await dpopSigner() : noSigner
-    const login = await redeem(authorization, signer)
-    if ('error' in login) return login
-    const family = await openFamily(login, () => renew(signer), onTokens, onEnd)
-    seen = seenMarks
-    keeper.login = login
-    keeper.session = { family, signer, tokenType: login.tokens.token_type, settings, endIfLoggedOut }
-    if (endIfLoggedOut()) {
-      revokeLogin(login)
+    /** The machine replaces the login or ends it, so there is never one to return. */
+    async function onExpiry(): Promise<undefined> {
+      const { clientId } = own().login
+      const isStillHeld = (): boolean => !own().endedBy && own().login.clientId === clientId
+      const { error } = await runner.run(() => isStillHeld() && runner.send('expired', {}))
+      if (error && isStillHeld()) throw error
+      await withFamily(() => undefined, own())
       return undefined
     }
 
-    memory.update({ silentTries: 0 })
-    // A reload must not undo what a theft or a revocation in another tab has stopped.
-    if (!shared.read().isHalted) shared.update({ seenMarks, returnTo: undefined })
-    onTokens(login)
-    return undefined
+    const onEnd = (reason: EndCause): void => void (own().endedBy ?? runner.send('ended', { reason }))
+    const signer = await getSigner()
+    const family = await openFamily(login, onExpiry, onTokens, onEnd, settings.maxLanes)
+
+    function endIfLoggedOut(): Error | undefined {
+      runner.checkMarks()
+      const { endedBy } = own()
+      return endedBy && family.end(endedBy)
+    }
+    return { family, signer, tokenType: login.tokens.token_type, settings, endIfLoggedOut }
   }
 
-  // The tokens go with the page, so there is nothing left for a logout to end.
-  addEventListener(
-    'pagehide',
-    ({ persisted }) => !persisted && keeper.login && shared.setHandle(keeper.login.clientId),
-  )
+  function close(reason: EndCause): void {
+    const own = live()
+    if (!own) return
+    own.endedBy = reason
+    void withFamily(async (family) => {
+      family.end(reason)
+      await family.idle()
+      // A logout or a theft does not wait for the calls in flight, and has revoked it already.
+      if (reason === 'expiry' || reason === 'revocation') await logins.revoke(own.login.clientId)
+    }, own)
+  }
 
-  return keeper
+  return {
+    session: () => live()?.session,
+    refresh: () => withFamily((family) => family.freshen(Infinity)),
+    refreshToken: () => held?.login.tokens.refresh_token,
+    close,
+
+    open(login) {
+      close('expiry')
+      const own: Held = { login, session: sessionOf(login, () => own) }
+      held = own
+      note(own, login)
+      logins.revokeOldOrphans()
+    },
+
+    replace(login, hasExpired) {
+      const own = live()
+      if (!own) return
+      const { clientId } = own.login
+      note(own, login)
+      if (hasExpired) logins.forget(clientId)
+      void withFamily((family) => family.replace(login)).then(() => logins.revoke(clientId))
+    },
+  }
 }

@@ -1,10 +1,11 @@
 // The trip to the authorization server.
 import { AUTHORIZE_PATH, endpointUrl } from '../../protocol'
 import { loginFailed } from '../errors'
+import { unlessBlocked } from '../memory/storage'
 import type { LoginRequest, TabMemory } from '../memory/tab-memory'
 import type { Settings } from '../options'
 import { formOf } from '../support/requests'
-import { beginLogin, noteSpent } from './authorization-request'
+import { beginLogin, type OneTimeIds } from './authorization-request'
 
 /** Settles only if the person stops the navigation or comes Back, so that no code runs on as though it were done. */
 export const untilBack = (): Promise<unknown> =>
@@ -17,15 +18,16 @@ export const untilBack = (): Promise<unknown> =>
 /** Stores what the callback page will need, and gives the URL to go to. */
 export async function loginUrl(
   settings: Settings,
-  memory: TabMemory,
+  ids: OneTimeIds,
+  tab: TabMemory,
   request: LoginRequest,
 ): Promise<string> {
-  const [pending, parameters] = await beginLogin(settings, memory, request)
+  const [pending, parameters] = await beginLogin(settings, ids, request)
   const historyState: unknown = request.returnTo === location.href ? history.state : undefined
   // `history.state` may be too large to store, or no JSON at all. The login matters more.
-  if (!memory.update({ pending: { ...pending, historyState } }) && !memory.update({ pending }))
+  if (!tab.update({ pending: { ...pending, historyState } }) && !tab.update({ pending }))
     throw loginFailed('storage_unavailable')
-  noteSpent(memory, pending)
+  ids.spend(pending.clientId)
   return `${endpointUrl(settings.issuer, AUTHORIZE_PATH)}?${formOf(parameters).toString()}`
 }
 
@@ -40,3 +42,6 @@ export function checkNotIntercepted({ issuer }: Settings): void {
 /** How this page was reached, and the URL that it had then. */
 export const pageLoad = (): PerformanceNavigationTiming | undefined =>
   performance.getEntriesByType('navigation')[0] as PerformanceNavigationTiming | undefined
+
+/** Whether this page is in a frame of another origin, whose address it may not read. */
+export const isFramed = (): boolean => !unlessBlocked(() => top?.location.href)

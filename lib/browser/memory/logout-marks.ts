@@ -3,60 +3,81 @@
 //
 // A mark travels three ways, since each can fail. A broadcast is prompt, but misses frozen and cached
 // pages. localStorage waits for those, but may be full, or cleared by the app. A cookie survives both.
+//
+// While a logout is ending the application's session, its mark has a suffix: a dot, and the time at which
+// it began. The suffix is taken off afterwards. That is no new mark, to pages of version 0.2.0 either.
 import type { Settings } from '../options'
 import { randomText } from '../support/crypto'
-import { storageKey, stored } from './storage'
+import { storageKey, stored, unlessBlocked } from './storage'
+
+/** The latest mark that came by each of the three ways. A login notes them as `marks.join()`. */
+export type Marks = (string | undefined)[]
 
 export interface LogoutMarks {
-  /** The marks so far, to be passed to `hasNew` later. */
-  current(): string
-  hasNew(seen: string | undefined): boolean
-  add(endsSession?: boolean): void
-  /** Another tab is on its way to end the application's session, which may live a moment longer. */
+  read(): Marks
+  add: (endsSession: boolean) => void
   isSessionEnding(): boolean
+  sessionEnded: () => void
 }
 
+/** How long a logout may take to end the session before other tabs stop allowing for it. */
+export const MAX_LOGOUT_MS = 30_000
+// Version 0.2.0 never says that it has finished.
+const OLD_LOGOUT_MS = 10_000
 const COOKIE_SECONDS = 7 * 86_400
-const SESSION_ENDING_MS = 10_000
 
-/** Browsers throw at the mere mention of a feature that is blocked. */
-function unlessBlocked<T>(use: () => T): T | undefined {
-  try {
-    return use()
-  } catch {
-    return undefined
-  }
-}
+const withoutSuffix = (mark: string): string => mark.replace(/\..*/, '')
+const suffixOf = (mark = ''): string => mark.replace(/[^.]*/, '')
+
+export const hasNewMark = (marks: Marks, seen = ''): boolean =>
+  marks.some((mark) => mark && !seen.includes(withoutSuffix(mark)))
+
+/** The clock may have been set back meanwhile. */
+const isWithin = (ms: number, since: unknown): boolean => Math.abs(Date.now() - Number(since)) < ms
 
 /** `onChance` is called whenever there may be a new mark. */
 export function logoutMarks(settings: Settings, onChance: () => void): LogoutMarks {
   const name = `${storageKey(settings)} logout`
   const cookie = `${name.replace(/\W+/g, '-')}=`
   const storage = stored<{ mark?: string }>('localStorage', name)
+  const oldLogout = stored<{ heardAt?: number }>('sessionStorage', name)
   const channel = unlessBlocked(() => new BroadcastChannel(name))
   let heard: string | undefined
-  let sessionEndsBy = 0
 
   channel?.addEventListener('message', ({ data }: MessageEvent<[mark: string, endsSession: boolean]>) => {
     heard = data[0]
-    if (data[1]) sessionEndsBy = Date.now() + SESSION_ENDING_MS
+    if (data[1] && !suffixOf(heard)) oldLogout.update({ heardAt: Date.now() })
     onChance()
   })
   for (const type of ['pageshow', 'visibilitychange']) addEventListener(type, onChance, true)
 
-  const inCookie = (): string | undefined =>
-    unlessBlocked(() => document.cookie.split(cookie)[1]?.split(';')[0])
-  const marks = (): (string | undefined)[] => [heard, storage.read().mark, inCookie()]
+  const read = (): Marks => [
+    heard,
+    storage.read().mark,
+    unlessBlocked(() => document.cookie.split(cookie)[1]?.split(';')[0]),
+  ]
+
+  const endingMark = (marks = read()): string | undefined =>
+    marks.find(
+      (mark) =>
+        mark && isWithin(MAX_LOGOUT_MS, suffixOf(mark).slice(1)) && !marks.includes(withoutSuffix(mark)),
+    )
+
+  function publish(mark: string): void {
+    heard = mark
+    storage.update({ mark })
+    unlessBlocked(() => (document.cookie = `${cookie}${mark};path=/;max-age=${COOKIE_SECONDS}`))
+    channel?.postMessage([mark, suffixOf(mark) !== ''])
+  }
 
   return {
-    current: () => marks().join(),
-    hasNew: (seen = '') => marks().some((mark) => mark && !seen.includes(mark)),
-    add(endsSession) {
-      const mark = (heard = randomText())
-      storage.update({ mark })
-      unlessBlocked(() => (document.cookie = `${cookie}${mark};path=/;max-age=${COOKIE_SECONDS}`))
-      channel?.postMessage([mark, endsSession])
+    read,
+    // A second logout must not hide that the first is still ending the session.
+    add: (endsSession) => publish(randomText() + (endsSession ? `.${Date.now()}` : suffixOf(endingMark()))),
+    isSessionEnding: () => endingMark() !== undefined || isWithin(OLD_LOGOUT_MS, oldLogout.read().heardAt),
+    sessionEnded() {
+      const mark = endingMark()
+      if (mark) publish(withoutSuffix(mark))
     },
-    isSessionEnding: () => Date.now() < sessionEndsBy,
   }
 }

@@ -6,6 +6,10 @@ export interface LoginRequest extends LoginOptions {
   returnTo: string
   /** What `history.state` was at `returnTo`. */
   historyState?: unknown
+  /** The logouts that came before `login()` was called. */
+  seenMarks?: string
+  /** The trip takes this page's place in the history. */
+  replacesPage?: boolean
   /** Nobody asked for this login, so the authorization server must show nothing. */
   isSilent?: boolean
   /** The first id was spent or stale. There is no third try, and so no loop. */
@@ -16,20 +20,36 @@ export interface PendingLogin extends LoginRequest {
   clientId: string
   state: string
   verifier: string
+  /** The `scope` option of the client that began it. */
+  clientScope?: string
 }
 
+/** The parameters with which the authorization server answered. */
+export type Answer = Partial<Record<string, string>>
+
+/** What was asked for, by the `scope` option of the client that asked. A page may have several clients. */
+export type Scopes = Partial<Record<string, string>>
+
 /** What a tab keeps across navigations. No token is ever in it. */
-interface Remembered {
+export interface TabFacts {
   pending?: PendingLogin
   /** The grant that the last page was signed in with, if it was. */
   signedInBy?: GrantType
   /** The logouts that came before that login: see logout-marks.ts. */
   seenMarks?: string
-  /** Since the last login that settled, one way or the other. */
+  scopes?: Scopes
+  /** Silent redirects in a row. */
   silentTries?: number
+  /** When the last of them signed the page in, if it did. */
+  returnedAt?: number
+  /** Trips in a row that came back with an error. */
+  failure?: { reason: string; count: number; at: number }
+  /** A logout that is to end the application's session, and whether the page has left to do so. */
+  endSession?: { returnTo: string; hasLeft?: boolean }
+  /** The id that the page came with, once it is used. A cached page would bring it again. */
   spentId?: string
 }
 
-export type TabMemory = Stored<Remembered>
+export type TabMemory = Stored<TabFacts>
 
 export const tabMemory = (settings: Settings): TabMemory => stored('sessionStorage', storageKey(settings))
