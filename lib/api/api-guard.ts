@@ -6,16 +6,21 @@ import { type Admission, type Guard, isOurs, recordAdmission } from './admission
 import type { Auth } from './auth'
 import { secondGuardCheck, warnIfPreflightFails, warnOfIdleOptions } from './mistakes'
 import { type ApiGuardOptions, checkOptions } from './options'
+import { LowQuotas } from './quotas/low-quotas'
+import { type GuardCaller, guardMeter, type Meter } from './quotas/usage'
 import { loadRequestUser, setUser, warnIfCookieGetsIn } from './request-user'
 import { admitter } from './ways-in'
 
+export interface ApiGuard extends RequestHandler, Meter<GuardCaller> {}
+
 /** Lets a request in once for each access token, within the quotas, and answers with the token's successor. */
-export function apiGuard(options: ApiGuardOptions): RequestHandler {
+export function apiGuard(options: ApiGuardOptions): ApiGuard {
   const settings = checkOptions(options, 'apiGuard')
   warnOfIdleOptions(options)
-  const { onEvent, requireDpop, requestProperty, loadUser } = settings
+  const { onEvent, requireDpop, requestProperty, loadUser, reportOnly } = settings
   const guard: Guard = { refuse: refuser(settings.renderRefusal), onEvent, requireDpop, options }
-  const admit = admitter(settings, guard)
+  const lowQuotas = new LowQuotas()
+  const admit = admitter(settings, guard, { onEvent, reportOnly, lowQuotas })
   const setCorsHeaders = settings.origins && corsHeaders(settings.origins)
   const fail = failureHandler(guard.refuse, onEvent)
   const checkAgainst = secondGuardCheck(guard)
@@ -52,7 +57,8 @@ export function apiGuard(options: ApiGuardOptions): RequestHandler {
   }
 
   // The promise never rejects, so Express need not watch it.
-  return function apiGuard(req, res, next) {
+  const middleware: RequestHandler = function apiGuard(req, res, next) {
     void guardRequest(req, res, next)
   }
+  return Object.assign(middleware, guardMeter(settings, lowQuotas))
 }

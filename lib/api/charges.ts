@@ -4,7 +4,7 @@ import { warnOnce } from '../common/warnings'
 import type { Charge } from '../stores/charges'
 import { crowdOfUsers } from '../stores/crowd'
 import type { Auth } from './auth'
-import { warnOfNoEffect } from './mistakes'
+import { warnIfNothingFits } from './mistakes'
 import type { Resolver, Settings } from './options'
 import { warnIfUserIsRead } from './request-user'
 
@@ -16,15 +16,6 @@ function warnIfOneUserCanExhaust(perUser: Quota, perClient: Quota): void {
     perUser,
     'USER_QUOTA',
     "one user can exhaust the app's quota. Lower quotas.user or raise quotas.client.",
-  )
-}
-
-/** For a cost and a limit that are both fixed. */
-export function warnIfNothingFits(cost: unknown, limit: unknown, quota: string): void {
-  if (typeof cost !== 'number' || typeof limit !== 'number' || cost <= limit) return
-  warnOfNoEffect(
-    {},
-    `cost is more than the whole limit of ${quota}, so no request fits. Lower it, or raise the limit.`,
   )
 }
 

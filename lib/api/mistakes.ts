@@ -21,6 +21,15 @@ export function warnIfNobodyHears(
   )
 }
 
+/** For a cost and a limit that are both fixed. */
+export function warnIfNothingFits(cost: unknown, limit: unknown, quota: string): void {
+  if (typeof cost !== 'number' || typeof limit !== 'number' || cost <= limit) return
+  warnOfNoEffect(
+    {},
+    `cost is more than the whole limit of ${quota}, so no request fits. Lower it, or raise the limit.`,
+  )
+}
+
 export function warnOfIdleOptions(options: ApiGuardOptions): void {
   warnIfNobodyHears('apiGuard', options)
   if (options.fallbackWhen && !options.fallback)

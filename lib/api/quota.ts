@@ -1,55 +1,21 @@
 import type { Request, RequestHandler, Response } from 'express'
 import { addressOf } from '../addresses/request-address'
-import {
-  boolean,
-  callback,
-  type Check,
-  fail,
-  integer,
-  matching,
-  optional,
-  shape,
-  withDefault,
-} from '../common/checks'
-import { fingerprint } from '../common/crypto'
-import { BUILT_IN_QUOTAS } from '../common/events'
-import { DAY, MINUTE } from '../common/time'
+import type { Report } from '../common/events'
+import { warnOnce } from '../common/warnings'
 import { failureHandler, refuser } from '../http/refusal'
-import { type CommonOptions, commonOptions, MAX_COUNT } from '../options/shared'
-import type { Charge } from '../stores/charges'
+import type { Allowance, Taken } from '../stores/allowances'
+import { type Holder, ownCounter } from '../stores/counters'
 import { type Admission, admissionOf, authOf } from './admissions'
-import { type CallerLabels, enforceQuotas } from './enforce-quotas'
+import { warnIfNobodyHears } from './mistakes'
+import { type CallerLabels, enforceQuotas } from './quotas/enforce'
+import { LowQuotas } from './quotas/low-quotas'
+import { checkOptions, holderNamed, type QuotaHolder, type QuotaOptions } from './quotas/options'
+import { refundAfterAnswer } from './quotas/refunds'
+import { type Meter, meter } from './quotas/usage'
 
-type Key = string | number | undefined
+export type { QuotaOptions }
 
-export interface QuotaOptions extends CommonOptions {
-  /** Names it in headers, refusals and events. Quotas on one store share a count if name and window are equal. */
-  name: string
-  limit: number
-  /** Default: a minute. */
-  windowMs?: number
-  /** Whose count a request goes to. Default, and where it returns nothing: the user's, or else the address's. */
-  key?: (req: Request) => Key | Promise<Key>
-  /** Counts and reports, but refuses nothing. Default: false. */
-  reportOnly?: boolean
-}
-
-const quotaName: Check<string> = (value, name) => {
-  const checked = matching(/^[\w.-]{1,64}$/, '1 to 64 letters, digits or any of _ . -')(value, name)
-  const isTaken = BUILT_IN_QUOTAS.some((each) => each === checked)
-  return isTaken
-    ? fail(name, `must not be one of the built-in quotas: ${BUILT_IN_QUOTAS.join(', ')}`)
-    : checked
-}
-
-const checkOptions = shape({
-  ...commonOptions,
-  name: quotaName,
-  limit: integer(1, MAX_COUNT),
-  windowMs: withDefault(integer(100, 366 * DAY), MINUTE),
-  key: optional(callback<(req: Request) => unknown>()),
-  reportOnly: withDefault(boolean, false),
-})
+export interface QuotaMiddleware extends RequestHandler, Meter<QuotaHolder> {}
 
 function labelsOf(req: Request): CallerLabels {
   const userId = admissionOf(req)?.caller?.userId
@@ -58,39 +24,70 @@ function labelsOf(req: Request): CallerLabels {
     : { userId, clientId: authOf(req)?.clientId }
 }
 
-/** Each kind of subject has a word of its own in front, so that no key or user id can pass for another's. */
-function subjectOf(key: unknown, { userId, address = '' }: CallerLabels): string {
-  if (key === undefined || key === null) return userId === undefined ? `address ${address}` : `user ${userId}`
-  if (typeof key === 'string' || (typeof key === 'number' && Number.isFinite(key))) return `key ${key}`
-  fail("quota: key's result", 'must be a string, a number or nothing')
+function holderOf(key: string | undefined, { userId, address = '' }: CallerLabels): Holder {
+  if (key !== undefined) return { key }
+  return userId === undefined ? { address } : { userId }
 }
 
-/** A sliding window of its own, for a route, a tenant or anonymous callers. Goes after `apiGuard`, if there is one. */
-export function quota(options: QuotaOptions): RequestHandler {
+/** Only when the response is over is it known whether a guard came later. */
+function warnIfGuardComesLater(req: Request, res: Response, options: QuotaOptions): void {
+  res.once('close', () => {
+    if (admissionOf(req)?.caller?.userId === undefined) return
+    warnOnce(
+      options,
+      'QUOTA_BEFORE_GUARD',
+      `the quota "${options.name}" ran before apiGuard, so it counted a signed-in user by address. Mount it after the guard. To limit addresses, use dosGuard.`,
+    )
+  })
+}
+
+/** An allowance of its own, for a route, a plan, a tenant or anonymous callers. Goes after `apiGuard`, if there is one. */
+export function quota(options: QuotaOptions): QuotaMiddleware {
   const settings = checkOptions(options, 'quota')
-  const { store, name, limit, windowMs, key, reportOnly } = settings
-  // It belongs to no parent client, so that a tenant has one count in all of them. No client id has a slash.
-  const owner = `quota/${name}`
+  const { store, name, span, refundWhen, reportOnly } = settings
   const ownRefuse = refuser(settings.renderRefusal)
+  const lowQuotas = new LowQuotas(options.period !== undefined)
 
   const hooksFor = (admission: Admission | undefined): Pick<Admission['guard'], 'refuse' | 'onEvent'> => ({
     refuse: options.renderRefusal || !admission ? ownRefuse : admission.guard.refuse,
     onEvent: options.onEvent || !admission ? settings.onEvent : admission.guard.onEvent,
   })
 
-  async function count(req: Request, res: Response, onEvent: typeof settings.onEvent): Promise<void> {
-    const caller = labelsOf(req)
-    const subject = fingerprint(subjectOf(await key?.(req), caller))
-    const charges: Charge[] = [{ name: 'custom', ownName: name, subject, limit, windowMs, cost: 1 }]
-    const { usages } = await store.charge(owner, charges)
-    enforceQuotas(res, { onEvent, reportOnly }, caller, charges, usages)
+  /** A sliding window that gives no refunds is a charge like the guard's, and needs no receipt. */
+  async function take(app: string, allowance: Allowance): Promise<Taken> {
+    if (typeof span !== 'number' || refundWhen) return store.takeAllowance(app, allowance)
+    const [usage] = (await store.charge(app, [{ ...allowance, windowMs: span }])).usages
+    return { usage: usage as Taken['usage'], windowMs: span }
   }
 
-  return function quota(req, res, next) {
-    const { refuse, onEvent } = hooksFor(admissionOf(req))
+  async function count(req: Request, res: Response, onEvent: Report): Promise<void> {
+    const caller = labelsOf(req)
+    const [key, limit, cost] = await Promise.all([settings.key(req), settings.limit(req), settings.cost(req)])
+    if (key === undefined && !admissionOf(req)) warnIfGuardComesLater(req, res, options)
+
+    const { app, counter } = ownCounter(name, holderOf(key, caller))
+    const allowance = { ...counter, span, limit, cost }
+    const { usage, windowMs, receipt } = await take(app, allowance)
+    if (refundWhen && receipt)
+      refundAfterAnswer(req, res, refundWhen, onEvent, () => store.refundAllowance(app, allowance, receipt))
+    enforceQuotas(res, { onEvent, reportOnly, lowQuotas }, caller, [{ ...allowance, windowMs }], [usage])
+  }
+
+  const middleware: RequestHandler = function quota(req, res, next) {
+    const admission = admissionOf(req)
+    const { refuse, onEvent } = hooksFor(admission)
+    if (!admission?.guard.options.onEvent) warnIfNobodyHears('quota', options, options)
     count(req, res, onEvent).then(
       () => next(),
       (error: unknown) => failureHandler(refuse, onEvent)(error, req, res, next),
     )
   }
+
+  return Object.assign(
+    middleware,
+    meter<QuotaHolder>(store, lowQuotas, (who, method) => ({
+      ...ownCounter(name, holderNamed(who, options, `${method}: key`)),
+      span,
+    })),
+  )
 }

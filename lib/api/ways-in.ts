@@ -13,10 +13,10 @@ import { type Admission, admissionOf, type Guard, isOurs } from './admissions'
 import { plainAuth } from './auth'
 import { chargesFrom } from './charges'
 import { credentialKind } from './credential-kind'
-import { enforceQuotas } from './enforce-quotas'
 import { askFallback, type Fallback } from './fallback'
 import { waitForGroup } from './groups'
 import type { Settings } from './options'
+import { enforceQuotas, type Enforcer } from './quotas/enforce'
 import { RequestAuth } from './request-auth'
 import { userOf } from './request-user'
 import { hasTicket, noTicketsHere, type TicketRedeemer, ticketRedeemer } from './tickets'
@@ -25,6 +25,7 @@ import { hasTicket, noTicketsHere, type TicketRedeemer, ticketRedeemer } from '.
 export function admitter(
   settings: Settings,
   guard: Guard,
+  enforcer: Enforcer,
 ): (req: Request, res: Response) => Admission | Promise<Admission> {
   const { store, requireDpop, publicUrl, credentialsRequired, fallback, requestProperty } = settings
   const spender = tokenSpender(settings)
@@ -58,7 +59,7 @@ export function admitter(
       await spender.spend(res, token, proof, [])
       throw error
     }
-    enforceQuotas(res, settings, caller, charges, await spender.spend(res, token, proof, charges))
+    enforceQuotas(res, enforcer, caller, charges, await spender.spend(res, token, proof, charges))
     return { guard, by: 'token', caller, signed: token.payload, scheme: token.scheme, token: token.token }
   }
 
@@ -68,7 +69,7 @@ export function admitter(
       chargesFor(req, plainAuth(signed), fingerprint(signed.sub)),
     )
     const caller = new RequestAuth(payload, store, res)
-    enforceQuotas(res, settings, caller, charges, usages)
+    enforceQuotas(res, enforcer, caller, charges, usages)
     return { guard, by: 'ticket', caller, signed: payload }
   }
 

@@ -45,7 +45,15 @@ export function quotaRefusal(charges: readonly Charge[], usages: readonly Usage[
   return crowd ? { ...refusal, description: CROWDED, crowd } : refusal
 }
 
-/** The event that reports a refusal from `quotaRefusal()`. */
+/** For a charge that would not fit even an empty quota. It has no `Retry-After`, since no wait would be true. */
+export const tooCostly = ({ name, ownName, cost, limit }: Charge): QuotaRefusal => ({
+  status: 429,
+  error: 'quota_exceeded',
+  description: `This request can never fit: it costs ${cost}, and the whole limit is ${limit}.`,
+  quota: ownName ?? name,
+})
+
+/** The event that reports one of those refusals. */
 export function quotaEvent(
   { quota, crowd }: QuotaRefusal,
   details: Omit<QuotaRefusedEvent, 'type' | 'quota' | 'crowd'>,

@@ -12,8 +12,9 @@ import { StoreError } from '../../stores/store'
 import { type Guard, recordAdmission } from '../admissions'
 import { type Auth, plainAuth } from '../auth'
 import { chargesFrom } from '../charges'
-import { overQuotaRefusal } from '../enforce-quotas'
 import { warnIfNobodyHears } from '../mistakes'
+import { reviewQuotas } from '../quotas/enforce'
+import { LowQuotas } from '../quotas/low-quotas'
 import { type Presented, ticketCheck } from '../tickets/ticket-check'
 import { withoutTicket } from '../tickets/ticket-url'
 import { endedSignal } from './ended-signal'
@@ -74,6 +75,7 @@ export function socketGuard(
   warnIfNobodyHears('socketGuard', options)
   const { store, origins, publicUrl, onEvent, requireDpop } = settings
   const guard: Guard = { refuse: refuser(undefined), onEvent, requireDpop, options }
+  const enforcer = { onEvent, reportOnly: settings.reportOnly, lowQuotas: new LowQuotas() }
   const tickets = ticketCheck(settings)
   const chargesFor = chargesFrom(settings)
 
@@ -113,7 +115,7 @@ export function socketGuard(
     )
     const auth = plainAuth(payload)
     warnIfLimitsDiffer(options, charges, usages)
-    const refusal = overQuotaRefusal(settings, auth, charges, usages)
+    const refusal = reviewQuotas(enforcer, auth, charges, usages)
     if (refusal) throw new Refused(refusal)
 
     const ended = endedSignal(store, payload, session ? session.closed : req.socket)
