@@ -140,6 +140,9 @@ export interface BanChanges {
  * Each is atomic, runs on the store's clock and rejects with StoreError. `app` is the parent client.
  */
 export interface Store extends AllowanceStore {
+  /** Rejects unless the store could record a decision now. */
+  checkHealth(): Promise<void>
+
   /** Counts a request to the host. Ids stamped with `now` or later are within the store's records. */
   countVisit(app: string, charges: Charge[]): Promise<Charged & { now: number }>
   /** Makes the charges, and does nothing else. */

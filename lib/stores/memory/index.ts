@@ -35,7 +35,12 @@ export function memoryStore(options: MemoryStoreOptions = {}): Store {
     })
 
   // A table for each purpose, so that a flood that fills one leaves the others working.
-  const table = <T>(name: string): ExpiringTable<T> => new ExpiringTable<T>(name, maxEntries, clock)
+  const tables: ExpiringTable<unknown>[] = []
+  function table<T>(name: string): ExpiringTable<T> {
+    const made = new ExpiringTable<T>(name, maxEntries, clock)
+    tables.push(made)
+    return made
+  }
   const visits = table<Bucket[]>('visitors')
   const quotas = table<Bucket[]>('quotas')
   const ownQuotas = table<Bucket[]>("the application's own quotas")
@@ -53,6 +58,12 @@ export function memoryStore(options: MemoryStoreOptions = {}): Store {
   const wholeSince = clock()
 
   return {
+    checkHealth: () =>
+      decide(() => {
+        // Strangers can fill these two, and no request is refused for that.
+        for (const each of tables) if (each !== visits && each !== debts) each.ensureRoom('')
+      }),
+
     countVisit: (app, charges) => decide((now) => ({ ...chargeAll(visits, app, charges, now), now })),
 
     charge: (app, charges) => decide((now) => chargeAll(ownQuotas, app, charges, now, debts)),

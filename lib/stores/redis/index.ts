@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache'
 import { randomText } from '../../common/crypto'
+import { SECOND } from '../../common/time'
 import type { GrantResult, Store, TokenRefused } from '../store'
 import { adviseOnServer } from './advice'
 import { allowanceMethods } from './allowance-methods'
@@ -14,6 +15,9 @@ import * as quotaScripts from './scripts/quotas'
 import * as recordScripts from './scripts/records'
 import type { DeclareKey, Shard } from './shard'
 import { type SpendCall, writeSpend } from './spend-call'
+
+/** Those that were used last. */
+const SHARDS_TO_CHECK = 8
 
 /** A store that any number of processes share. Needs Redis 7.0 or later. */
 export function redisStore(options: RedisStoreOptions): Store {
@@ -33,6 +37,13 @@ export function redisStore(options: RedisStoreOptions): Store {
   const of = (app: string): Shard => shards.get(app) ?? openApp(app)
 
   return {
+    async checkHealth() {
+      // In a Cluster, an app's shard can be down alone. A write is refused by a replica, and by a full Redis.
+      const inUse = [...shards.values()].slice(0, SHARDS_TO_CHECK)
+      const probe = (key: DeclareKey): object => ({ record: key('health'), value: '1', keepMs: SECOND })
+      await Promise.all([shared, ...inUse].map((shard) => shard.run(recordScripts.putRecord, probe)))
+    },
+
     countVisit: (app, charges) =>
       of(app).run(
         idScripts.countVisit,
