@@ -4,7 +4,7 @@ import globals from 'globals'
 import typescript from 'typescript-eslint'
 
 // A folder of lib/ may import those before it. The roles come last, and never import each other.
-const LAYERS = ['common', 'addresses', 'stores', 'http', 'options', 'tokens', 'rolling', 'bans']
+const LAYERS = ['common', 'addresses', 'stores', 'http', 'options', 'tokens', 'logins', 'rolling', 'bans']
 const ROLES = ['host', 'authorization', 'api', 'testing', 'cli']
 
 const forbidImports = (files, regex, message) => ({

@@ -13,6 +13,7 @@ const shared = {
   transformIgnorePatterns: [`/node_modules/(?!(.*/)?(${ESM_ONLY.join('|')})/)`],
   moduleNameMapper: {
     '^express-spa-guard$': '<rootDir>/lib/index.ts',
+    '^express-spa-guard/intercept$': '<rootDir>/lib/browser/intercept/index.ts',
     '^express-spa-guard/(browser|testing)$': '<rootDir>/lib/$1/index.ts',
   },
 }

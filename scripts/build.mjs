@@ -1,5 +1,5 @@
 // The server ships as CommonJS alone, so that `import` and `require` share one copy of its state.
-// The browser client also ships as one ES module that a page can load without a bundler.
+// The browser client and `intercept` also ship as one ES module each, which a page can load without a bundler.
 import { execFileSync } from 'node:child_process'
 import { chmodSync, rmSync, writeFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
@@ -12,11 +12,13 @@ execFileSync(process.execPath, [tsc, '--project', 'tsconfig.build.json'], { stdi
 chmodSync('dist/cli/main.js', 0o755)
 
 await build({
-  entryPoints: ['lib/browser/index.ts'],
-  outfile: 'dist/browser.mjs',
+  entryPoints: { browser: 'lib/browser/index.ts', intercept: 'lib/browser/intercept/index.ts' },
+  outdir: 'dist',
+  outExtension: { '.js': '.mjs' },
   bundle: true,
   minify: true,
   format: 'esm',
   target: 'es2022',
 })
 writeFileSync('dist/browser.d.mts', "export * from './browser/index.js'\n")
+writeFileSync('dist/intercept.d.mts', "export * from './browser/intercept/index.js'\n")

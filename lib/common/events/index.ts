@@ -1,4 +1,5 @@
 import { warnOfFailedHook } from '../warnings'
+import { foldFloods } from './floods'
 import type { LoginEvent } from './logins'
 import type { QuotaEvent } from './quotas'
 import type { TokenEvent } from './tokens'
@@ -8,7 +9,7 @@ export * from './quotas'
 export * from './tokens'
 
 /** No event holds a secret, a token or a one-time id. */
-export type GuardEvent =
+export type GuardEvent = (
   | { type: 'id_issued'; clientId: string; address: string }
   | {
       type: 'id_refused'
@@ -21,6 +22,10 @@ export type GuardEvent =
   | LoginEvent
   | QuotaEvent
   | TokenEvent
+) & {
+  /** Only in a flood: how many events like it this one stands for. */
+  count?: number
+}
 
 export type EventHook = (event: GuardEvent) => unknown
 
@@ -29,12 +34,12 @@ export type Report = (event: GuardEvent) => void
 export function reporter(hook: EventHook | undefined): Report {
   if (!hook) return () => undefined
   const warn = (): void => warnOfFailedHook(hook, 'onEvent')
-  return (event) => {
+  return foldFloods((event) => {
     try {
       const result = hook(event)
       if (result) Promise.resolve(result).catch(warn)
     } catch {
       warn()
     }
-  }
+  })
 }
