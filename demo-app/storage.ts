@@ -1,6 +1,8 @@
 import { RedisStore } from 'connect-redis'
+import type { Store as LimitStore } from 'express-rate-limit'
 import session from 'express-session'
 import { memoryStore, redisStore, type Store } from 'express-spa-guard'
+import { RedisStore as RedisLimitStore } from 'rate-limit-redis'
 import { createClient } from 'redis'
 
 const MAX_NOTES = 20
@@ -29,6 +31,8 @@ export interface Pictures {
 export interface Storage {
   store: Store
   sessions: session.Store
+  /** For express-rate-limit, which counts in memory if it is given none. */
+  limitStore: (name: string) => LimitStore | undefined
   notes: Notes
   pictures: Pictures
 }
@@ -39,6 +43,7 @@ export function inMemory(): Storage {
   return {
     store: memoryStore(),
     sessions: new session.MemoryStore(),
+    limitStore: () => undefined,
     notes: {
       list: (userId) => Promise.resolve(notes.get(userId) ?? []),
       add(userId, note) {
@@ -73,6 +78,8 @@ export async function inRedis(url: string): Promise<Storage> {
   return {
     store: redisStore({ client }),
     sessions: new RedisStore({ client, prefix: 'demo:session:' }),
+    limitStore: (name) =>
+      new RedisLimitStore({ prefix: `demo:${name}:`, sendCommand: (...words) => client.sendCommand(words) }),
     notes: {
       list: (userId) => client.lRange(notesKey(userId), 0, -1),
       async add(userId, note) {

@@ -6,7 +6,8 @@ import { CLIENT_ID, type Config } from '../config'
 import type { Storage } from '../storage'
 import { loginPages } from './login-pages'
 
-export function authApp(config: Config, { store, sessions }: Storage): Express {
+export function authApp(config: Config, storage: Storage): Express {
+  const { store, sessions } = storage
   const { origins, secret } = config
   const app = express()
 
@@ -22,7 +23,7 @@ export function authApp(config: Config, { store, sessions }: Storage): Express {
       cookie: { sameSite: 'lax', maxAge: 12 * 60 * 60 * 1000 },
     }),
   )
-  app.use(loginPages(config))
+  app.use(loginPages(config, storage))
 
   app.use(
     authorizationServer({

@@ -5,14 +5,15 @@ import { store } from './stores.mjs'
 
 const { ORIGIN: origin, SECRET: secret } = process.env
 export const settings = { store, secret, issuer: origin, audience: `${origin}/api` }
+const shop = { clientId: 'shop', redirectUris: [`${origin}/callback`], scopes: ['orders'] }
 export const app = express().use(signIn)
 
 // 1. Turns your session into tokens, and limits how many logins can begin.
 app.use(
   authorizationServer({
     ...settings,
-    clients: [{ clientId: 'shop', redirectUris: [`${origin}/callback`], scopes: ['orders'], consent: false }],
-    getUser: (req) => req.session.user,
+    clients: [{ ...shop, consent: false, signInWhenBusy: true }],
+    getUser: (req) => req.session.user && { ...req.session.user, sessionId: req.sessionID },
     login: (req, res, { resumeUrl }) => res.redirect(`/login?next=${encodeURIComponent(resumeUrl)}`),
     logout: (req, res, { returnUrl }) => req.session.destroy(() => res.redirect(returnUrl)),
   }),

@@ -1,9 +1,9 @@
-import { randomBytes, scrypt, timingSafeEqual } from 'node:crypto'
+import { hash, randomBytes, scrypt, timingSafeEqual } from 'node:crypto'
 import { promisify } from 'node:util'
 import express from 'express'
+import { rateLimit } from 'express-rate-limit'
 import session from 'express-session'
-import { dosGuard } from 'express-spa-guard'
-import { sessionStore, store } from './stores.mjs'
+import { limitStore, sessionStore } from './stores.mjs'
 
 // One example account stands in for your table of users.
 const salt = randomBytes(16)
@@ -18,7 +18,19 @@ const form = (message = '') => `<!doctype html><html lang="en"><title>Sign in</t
   <button>Sign in</button>
 </form>`
 
-export const signIn = express.Router()
+// Limiting the login page is your job: 30 requests a minute for each address, 10 failures for each account.
+const limitVisits = rateLimit({ store: limitStore('visits:'), limit: 30, windowMs: 60_000 })
+const limitGuesses = rateLimit({
+  store: limitStore('guesses:'),
+  limit: 10,
+  windowMs: 15 * 60_000,
+  skipSuccessfulRequests: true,
+  // If your accounts ignore case, lower the name's case here too.
+  keyGenerator: (req) => hash('sha256', String(req.body?.name)),
+  message: form('Too many failed attempts. Try again in 15 minutes.'),
+})
+
+export const signIn = express.Router().use('/login', limitVisits)
 
 signIn.use(
   ['/login', '/authorize'],
@@ -33,9 +45,10 @@ signIn.use(
 
 signIn.get('/login', (req, res) => res.send(form()))
 
-// dosGuard slows down anyone who guesses passwords.
-signIn.post('/login', dosGuard({ store, limit: { limit: 10 } }), express.urlencoded(), async (req, res) => {
-  if (req.get('Origin') !== process.env.ORIGIN) return res.sendStatus(403) // another site's form
+const refuseOtherSites = (req, res, next) =>
+  req.get('Origin') === process.env.ORIGIN ? next() : res.sendStatus(403)
+
+signIn.post('/login', refuseOtherSites, express.urlencoded(), limitGuesses, async (req, res) => {
   const { name, password } = req.body ?? {}
   const isRight = timingSafeEqual(await hashOf(password), account.passwordHash) && name === account.id
   if (!isRight || !password) return res.status(401).send(form('Wrong name or password.'))

@@ -108,3 +108,56 @@ it("Varnish's recipe carries a WebSocket", async () => {
   const origin = await startVarnish((await startSockets(suite)).url)
   expect((await connect(await login.ticketUrl(`${origin.replace('http', 'ws')}/feed`))).status).toBe(101)
 })
+
+describe('a GET whose handler outlasts the patience of nginx with two upstreams', () => {
+  /** Gives what the page's call came to, and how often the handler ran. */
+  async function callSlowHandler({ apiHost, nginxSettings = '' }) {
+    const [app, port] = [appBehindProxy(), await freePort()]
+    const [issuer, api] = [`https://localhost:${port}`, `https://${apiHost}:${port}`]
+    const common = { store: memoryStore(), secret: SECRET }
+    const tokens = { ...common, issuer, audience: 'api' }
+    const clients = [{ clientId: 'shop', redirectUris: [`${issuer}/callback`], consent: false }]
+    const root = folderWith(smallApp({ apiOrigins: [issuer, api] }))
+    let runs = 0
+    app.use(authorizationServer({ ...tokens, clients, getUser: () => 'ada', login() {} }))
+    app.use('/api', apiGuard({ ...tokens, origins: [issuer] }))
+    app.get('/api/me', (req, res) => res.json(req.auth.userId))
+    app.get('/api/report', () => runs++)
+    app.use(spaHost({ ...common, clientId: 'shop', root, connectSrc: [api] }))
+    // Only the slow route has a short timeout, so that a busy machine can still sign in.
+    await withTwoUpstreams(port, app, (text) =>
+      text.replace(/ {2}location \/ .*\n {2}}/s, (location) => {
+        const impatient = location.replace('proxy_read_timeout 1h;', `proxy_read_timeout 1500ms; ${nginxSettings}`)
+        return `${location}\n${impatient.replace('location / ', 'location /api/report ')}`
+      }),
+    )
+
+    const page = await (await launchChromium()).newPage({ ignoreHTTPSErrors: true })
+    await page.goto(issuer, { waitUntil: 'commit' })
+    await whoAmI(page)
+    const outcome = await page.evaluate(
+      (url) =>
+        window.client.fetch(url).then(
+          ({ status }) => status,
+          ({ code, reason }) => `${code} ${reason}`,
+        ),
+      `${api}/api/report`,
+    )
+    expect(await page.evaluate(() => window.client.isSignedIn)).toBe(true)
+    return [outcome, runs]
+  }
+
+  it('runs twice', async () => {
+    expect(await callSlowHandler({ apiHost: 'localhost' })).toEqual(['unavailable no_answer', 2])
+  })
+
+  it("runs twice across origins, where the page cannot read nginx's 504", async () => {
+    const setting = { apiHost: '127.0.0.1', nginxSettings: 'proxy_next_upstream error;' }
+    expect(await callSlowHandler(setting)).toEqual(['unavailable no_answer', 2])
+  })
+
+  it('runs once if nginx does not retry after a timeout', async () => {
+    const setting = { apiHost: 'localhost', nginxSettings: 'proxy_next_upstream error;' }
+    expect(await callSlowHandler(setting)).toEqual([504, 1])
+  })
+})

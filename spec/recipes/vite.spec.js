@@ -10,6 +10,8 @@ import { PROJECT, run, start, startScript } from '../../harness/processes'
 jest.setTimeout(180_000)
 
 const VITE = 'node_modules/vite/bin/vite.js'
+// The newest version, and the oldest that the recipes name.
+const VERSIONS = ['vite', 'vite6']
 
 const MAIN = `
 import { createClient } from 'express-spa-guard/browser'
@@ -38,6 +40,7 @@ const CONFIG = {
   resolve: { alias: { 'express-spa-guard/browser': `${PROJECT}/lib/browser/index.ts` } },
   server: { fs: { strict: false } },
   cacheDir: '.vite',
+  esbuild: { jsx: 'automatic' },
 }
 
 function viteProject(files) {
@@ -77,9 +80,9 @@ async function orderTea(url) {
 const hasColour = (page, colour) =>
   page.waitForFunction((colour) => getComputedStyle(document.querySelector('h1')).color === colour, colour)
 
-it("Vite's dev server, with React under StrictMode, signs in once and hot-reloads", async () => {
+it.each(VERSIONS)("%s's dev server, with React under StrictMode, signs in once and hot-reloads", async (vite) => {
   const [root, port] = [viteProject(), await freePort()]
-  const server = startScript('spec/recipes/fixtures/vite-server.js', {}, root, `${port}`)
+  const server = startScript('spec/recipes/fixtures/vite-server.js', {}, root, `${port}`, vite)
   await server.printed(/listening/)
   const { page, problems } = await orderTea(`http://127.0.0.1:${port}/deep/link`)
   const requests = (name) => server.output().split(`request ${name}\n`).length - 1
@@ -95,10 +98,12 @@ it("Vite's dev server, with React under StrictMode, signs in once and hot-reload
   await page.getByRole('button', { name: 'Sign in' }).click()
   await page.getByText('ada ordered coffee').waitFor()
   expect([page.url(), problems]).toEqual([`http://127.0.0.1:${port}/deep/link`, []])
+  // Left to itself, hot reload opens a port of its own on every interface.
+  expect(server.output().match(/^opens .*/gm)).toEqual([`opens ${port} 127.0.0.1`])
 })
 
 describe("Vite's dev server on its own port", () => {
-  async function startBehindProxy(proxy) {
+  async function startBehindProxy(proxy, vite = 'vite') {
     const app = express()
     const [target, port] = [await listen(app), await freePort()]
     const issuer = `http://127.0.0.1:${port}`
@@ -107,13 +112,15 @@ describe("Vite's dev server on its own port", () => {
     addServers(app, common, issuer, `${issuer}/callback`)
     app.get('/client-id.json', async (req, res) => res.json({ client_id: await issueId(req, res) }))
 
+    app.all('/login', (req, res) => res.send(`Express got a ${req.method}`))
+
     const root = viteProject({
       'vite.config.mjs': `import { proxyTo } from '${PROJECT}/docs/recipes/vite-proxy.ts'
         const [config, target] = ${JSON.stringify([CONFIG, target])}
         export default { ...config, server: { ...config.server, proxy: ${proxy} } }`,
     })
     const options = ['--host', '127.0.0.1', '--port', `${port}`, '--strictPort', '--configLoader', 'runner']
-    await start(process.execPath, [VITE, root, ...options]).printed(/ready in/)
+    await start(process.execPath, [`node_modules/${vite}/bin/vite.js`, root, ...options]).printed(/ready in/)
     return issuer
   }
 
@@ -133,6 +140,18 @@ describe("Vite's dev server on its own port", () => {
       page.getByTitle('ada').click(),
     ])
     expect([revocation.status(), problems]).toEqual([200, []])
+  })
+
+  it.each(VERSIONS)("leaves /login to an app that has its own page there, and passes on its form, in %s", async (vite) => {
+    const url = `${await startBehindProxy('proxyTo(target)', vite)}/login`
+    const textOf = async (init) => (await fetch(url, init)).text()
+    expect(await textOf({ headers: { Accept: 'text/html' } })).toContain('<div id="app">')
+    expect(await textOf({ method: 'POST' })).toBe('Express got a POST')
+  })
+
+  it('gives /login to Express if asked to', async () => {
+    const origin = await startBehindProxy("proxyTo(target, ['api', 'login'])")
+    expect(await (await fetch(`${origin}/login?next=1`)).text()).toBe('Express got a GET')
   })
 
   it('names the URL that the proxy lacks', async () => {
