@@ -2,6 +2,7 @@ import type { NextFunction, Request, RequestHandler, Response } from 'express'
 import { corsHeaders, exposeOurHeaders, isPreflight } from '../http/cors'
 import { asJson, failureHandler, type Refuse, Refused, refuser } from '../http/refusal'
 import { splitTarget } from '../http/request-target'
+import { registerServer } from '../logins/servers'
 import {
   AUTHORIZE_PATH,
   END_SESSION_PATH,
@@ -92,6 +93,7 @@ function pageFailureHandler(server: Server): ReturnType<typeof failureHandler> {
 export function authorizationServer(options: AuthorizationServerOptions): RequestHandler {
   const server = assembleServer(checkOptions(options, 'authorizationServer'))
   adviseOn(server)
+  registerServer(server.store, options.onEvent, server)
   const endpoints = endpointsOf(server)
   const setCorsHeaders = corsHeaders(
     [...server.clients.values()].flatMap((client) => [

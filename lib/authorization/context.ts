@@ -1,4 +1,5 @@
 import { Gate } from '../bans/gate'
+import type { ServerOnStore } from '../logins/servers'
 import { type AccessTokens, accessTokens } from '../tokens/access-token'
 import { type ClientIds, clientIds } from '../tokens/client-id'
 import { type CheckProof, proofChecker } from '../tokens/dpop'
@@ -6,7 +7,7 @@ import { type GrantSealer, grantSealer } from './grants/sealed-grants'
 import type { Settings } from './options'
 
 /** The checked options and what is built from them once. Every endpoint takes it. */
-export interface Server extends Settings {
+export interface Server extends Settings, ServerOnStore {
   gate: Gate
   clientIds: ClientIds
   accessTokens: AccessTokens

@@ -5,6 +5,7 @@ import type { Secret } from '../common/crypto'
 import { audience, type CommonOptions, commonOptions, type Quota, quota, secrets } from '../options/shared'
 import { DAY, HOUR, MINUTE, SECOND } from '../common/time'
 import { baseUrl } from '../common/urls'
+import type { SessionId } from '../logins/session-label'
 import { type ClientRegistration, clients } from './clients/registration'
 import type { ConsentDetails } from './interaction/consent-page'
 import type { SignInHints } from './requests/sign-in-hints'
@@ -17,6 +18,8 @@ type UserId = string | number | bigint
 /** The user of the application's own session. With no `id`, nobody is signed in. */
 export interface SignedInUser {
   id: UserId | null | undefined
+  /** Names this session, so that its logins can be listed and ended together. Only its hash is kept. */
+  sessionId?: SessionId | null
   /** Added to the access tokens of each login that begins in this session. */
   claims?: object | null
   /** When the user last proved who they are: a Date or its JSON, or seconds or milliseconds since 1970. */
@@ -42,8 +45,8 @@ export interface LoginDetails extends AppDetails {
   scopes: string[]
 }
 
-/** With the session's `authTime`, if it had one. */
-type ActiveDetails = LoginDetails & { authTime?: Date }
+/** With the `authTime` of the login's session and the label of its `sessionId`, if it had them. */
+type ActiveDetails = LoginDetails & { authTime?: Date; session?: string }
 
 /** With the claims that the token would have: the session's, and those of `getClaims`. */
 type ScopeDetails = LoginDetails & { claims: Record<string, unknown> }

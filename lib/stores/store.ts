@@ -2,6 +2,7 @@ import { HOUR, SECOND } from '../common/time'
 import type { EndCause, RefusalReason } from '../protocol'
 import type { AllowanceStore } from './allowances'
 import type { Charge, Charged, Usage } from './charges'
+import type { ListedLogin, Listing, LoginSession, UserRevocation } from './login-list'
 
 /** How long a store must remember whatever bears on a one-time id. */
 export const MAX_CLIENT_ID_LIFETIME = HOUR
@@ -37,6 +38,16 @@ export interface FamilyRef {
   user: string
 }
 
+export interface NewFamily extends FamilyRef {
+  idleMs: number
+  lifetimeMs: number
+  listing?: Listing
+  /** Needs a `listing`. */
+  session?: LoginSession
+  /** Of the `session` record that its refreshes will read. */
+  recordId?: string
+}
+
 export interface AccessTokenSpend extends FamilyRef {
   generation: number
   lane: number
@@ -58,6 +69,7 @@ export interface GrantSpend extends FamilyRef {
   /** A DPoP proof, which may open one generation. */
   proof?: { id: string; keepMs: number }
   idleMs: number
+  listing?: Listing
   charges: Charge[]
 }
 
@@ -152,23 +164,26 @@ export interface Store extends AllowanceStore {
     spend: ClientIdSpend,
   ): Promise<Charged | { outcome: 'spent' } | { outcome: 'expired' }>
 
+  /** A `session` record may go sooner, with the last login that names it. */
   putRecord(app: string, kind: RecordKind, id: string, value: string, keepMs: number): Promise<void>
   readRecord(app: string, kind: RecordKind, id: string): Promise<string | undefined>
   /** True for one caller only. */
   takeRecord(app: string, kind: RecordKind, id: string): Promise<boolean>
 
-  openFamily(
-    app: string,
-    family: FamilyRef & { idleMs: number; lifetimeMs: number },
-  ): Promise<{ now: number }>
+  /** Opens nothing if the family's session was revoked after it was read. */
+  openFamily(app: string, family: NewFamily): Promise<{ now: number; isRevoked?: true }>
   /** Over quota, the token is spent all the same, since the refusal carries its successor. */
   spendAccessToken(app: string, spend: AccessTokenSpend): Promise<Charged | TokenRefused>
   /** Over quota, the grant stays unspent. */
   startGeneration(app: string, spend: GrantSpend): Promise<GrantResult>
   /** True if this call ended it. */
-  revokeFamily(app: string, familyId: string, cause: EndCause): Promise<boolean>
-  /** Ends the user's families at one app or at all, and returns the apps where there were any. */
-  revokeUser(user: string, app?: string): Promise<string[]>
+  revokeFamily(app: string, familyId: string, cause: EndCause, user: string): Promise<boolean>
+  /** Ends the user's families, or some, at one app or at all. Returns the apps where there were any. */
+  revokeUser(user: string, app?: string, revocation?: UserRevocation): Promise<string[]>
+  /** The user's listed logins that are alive, at one app or at all. */
+  listLogins(user: string, app?: string): Promise<(ListedLogin & { app: string })[]>
+  /** The label of the session that a login began in, or why it has ended. */
+  readLogin(app: string, login: FamilyRef): Promise<{ session?: string; cause?: EndCause }>
 
   /** Over quota, the ticket is spent all the same, since its URL is in a log by then. */
   spendTicket(app: string, spend: TicketSpend): Promise<Charged | TokenRefused>

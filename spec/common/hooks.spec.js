@@ -25,6 +25,7 @@ it('reports the events of all three roles to one hook, with no secret in them', 
   const [clientId, address, userId, familyId] = ['shop', '127.0.0.1', 'ada', claimsOf(login.access_token).fam]
   expect(suite.events).toEqual([
     { type: 'id_issued', clientId, address },
+    { type: 'family_opened', clientId, userId, familyId, scopes: ['orders', 'admin'], address },
     { type: 'id_refused', reason: 'spent', clientId, address },
     { type: 'id_refused', reason: 'forged', address },
     { type: 'quota_refused', quota: 'user', clientId, userId },

@@ -1,6 +1,7 @@
 // What every store must do, whatever it runs on.
 import { randomBytes, randomUUID } from 'node:crypto'
 import { sleep, until } from '../../harness/loopback'
+import { loginListContract } from './login-list-contract'
 import { tally, times } from './oauth'
 
 const HOUR = 3_600_000
@@ -57,7 +58,7 @@ export function storeContract(newStore) {
           idleMs,
           ...more,
         }),
-      revoke: (cause) => store.revokeFamily(app, ref.familyId, cause),
+      revoke: (cause) => store.revokeFamily(app, ref.familyId, cause, user),
     }
     await store.openFamily(app, { ...ref, idleMs, lifetimeMs })
     if (start) expect(verdict(await family.refresh(0))).toBe('started')
@@ -236,7 +237,7 @@ export function storeContract(newStore) {
       const family = await newFamily()
       expect([await family.revoke('logout'), await family.revoke('theft')]).toEqual([true, false])
       expect(await family.use(1, 0, 0)).toMatchObject({ reason: 'revoked', cause: 'logout' })
-      expect(await store.revokeFamily('shop', 'unknown', 'logout')).toBe(false)
+      expect(await store.revokeFamily('shop', 'unknown', 'logout', 'ada')).toBe(false)
     })
 
     it("revokes a user's families, and a new login revives none of them", async () => {
@@ -250,6 +251,8 @@ export function storeContract(newStore) {
       for (const family of [later, otherUser]) expect(verdict(await family.use(1, 0, 0))).toBe('admitted')
     })
   })
+
+  describe('lists of logins', () => loginListContract(() => store))
 
   describe('bans', () => {
     const offence = {

@@ -1,4 +1,5 @@
 import type { Request, Response } from 'express'
+import { fingerprint } from '../../common/crypto'
 import type { LoginLabels } from '../../common/events'
 import type { EndCause } from '../../protocol'
 import { MAX_TOKEN_LENGTH } from '../../tokens/access-token'
@@ -12,7 +13,7 @@ export async function endLogin(
   { clientId, userId, familyId }: LoginLabels,
   cause: EndCause,
 ): Promise<void> {
-  if (await server.store.revokeFamily(clientId, familyId, cause)) {
+  if (await server.store.revokeFamily(clientId, familyId, cause, fingerprint(userId))) {
     server.onEvent({ type: 'family_revoked', cause, clientId, userId, familyId })
   }
 }

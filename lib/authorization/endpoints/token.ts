@@ -18,15 +18,13 @@ import type { Charge } from '../../stores/charges'
 import type { GrantResult } from '../../stores/store'
 import { attemptDigest, readAttempt } from '../../tokens/attempt'
 import { hasProof, type Proof, PROOF_LEEWAY_MS, ProofRefused } from '../../tokens/dpop'
-import { accessFor, claimsFor, firstPayload, isActive, warnIfLarge } from '../grants/claims'
+import { accessFor, claimsFor, firstPayload, warnIfLarge } from '../grants/claims'
 import type { Client } from '../clients/registration'
 import { type Grant, invalidGrant, readGrant } from '../grants/read-grant'
 import { isLabelOf } from '../grants/family-id'
 import type { Login } from '../grants/sealed-grants'
 import { formOf, type Parameters, scopesOf } from '../requests/parameters'
-import type { SessionFacts } from '../users/session'
-import { sessionFactsOf } from '../users/session-records'
-import { endLogin } from './revoke'
+import { factsIfStillWelcome } from '../users/still-welcome'
 import type { Server } from '../context'
 
 type Started = Extract<GrantResult, { outcome: 'started' }>
@@ -65,15 +63,6 @@ async function proofOf(
   }
 }
 
-/** Ends the login instead if its user is disabled, or if a token for it would lack its session's claims. */
-async function factsIfStillWelcome(server: Server, login: Login): Promise<SessionFacts> {
-  const facts = await sessionFactsOf(server, login)
-  if (facts && (await isActive(server, login, facts))) return facts
-  const cause = facts ? 'revocation' : 'expiry'
-  await endLogin(server, login, cause)
-  throw invalidGrant(facts ? 'The user is disabled.' : 'The login has ended.', 'revoked', cause)
-}
-
 async function startGeneration(
   server: Server,
   res: Response,
@@ -83,6 +72,7 @@ async function startGeneration(
   const { clientId, userId, familyId } = login
   const { attempt, request, proof } = call
   const user = fingerprint(userId)
+  const sender = senderOf(res.req)
   const charges: Charge[] =
     credential === 'refresh_token'
       ? [{ name: 'refresh', subject: user, ...server.refreshQuota, cost: 1 }]
@@ -99,6 +89,7 @@ async function startGeneration(
     // Here a proof names no token, so only its id can keep it from being used with another.
     proof: proof && { id: fingerprint(`${proof.jkt} ${proof.jti}`), keepMs: 2 * PROOF_LEEWAY_MS },
     idleMs: server.lifetimes.idleMs,
+    listing: { scopes: login.scopes, browser: sender.browser, lifetimeMs: server.lifetimes.familyMs },
     charges,
   })
 
@@ -112,7 +103,7 @@ async function startGeneration(
       setQuotaHeaders(res, charges, result.usages)
       throw new Refused(quotaRefusal(charges, result.usages))
     case 'refused':
-      if (result.reason === 'replayed') reportTheft(server.onEvent, credential, login, senderOf(res.req))
+      if (result.reason === 'replayed') reportTheft(server.onEvent, credential, login, sender)
       else
         reportRefusedToken(server.onEvent, credential, { reason: result.reason, cause: result.cause }, login)
       throw invalidGrant(`The grant is ${result.reason}.`, result.reason, result.cause)
@@ -135,7 +126,7 @@ export async function token(server: Server, req: Request, res: Response): Promis
   const asked = grant.credential === 'code' ? registered : scopesOf(form, registered)
 
   // The hooks run before the grant is spent, so that their failure loses nothing.
-  const facts = await factsIfStillWelcome(server, { ...grant.login, scopes: asked })
+  const facts = await factsIfStillWelcome(server, grant, asked)
   const access = await accessFor(server, { ...grant.login, scopes: registered }, facts)
 
   // A scope that is no longer registered or allowed goes for good. One that was not asked for goes for one generation.
@@ -144,11 +135,16 @@ export async function token(server: Server, req: Request, res: Response): Promis
   const isWhole = narrowed.scopes.length === login.scopes.length
   const claims = isWhole ? access.claims : await claimsFor(server, narrowed, facts)
 
-  const { beganAt, endsAt, now } = await startGeneration(server, res, grant, {
-    attempt: attemptDigest(attempt, proof),
-    request: fingerprint(JSON.stringify([narrowed.jkt, narrowed.scopes, lanes])),
-    proof,
-  })
+  const { beganAt, endsAt, now } = await startGeneration(
+    server,
+    res,
+    { ...grant, login },
+    {
+      attempt: attemptDigest(attempt, proof),
+      request: fingerprint(JSON.stringify([narrowed.jkt, narrowed.scopes, lanes])),
+      proof,
+    },
+  )
   const number = grant.generation + 1
   const expiresAt = Math.min(beganAt + server.lifetimes.generationMs, endsAt)
   const payload = firstPayload(server, narrowed, claims, { number, beganAt, expiresAt })

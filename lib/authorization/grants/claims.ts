@@ -27,11 +27,15 @@ const detailsOf = ({ userId, clientId, scopes, origin }: LoginDetails): LoginDet
 
 export async function isActive(
   { isUserActive }: Server,
-  login: Login,
-  { authTime }: SessionFacts,
+  login: LoginDetails,
+  { authTime, label }: SessionFacts,
 ): Promise<boolean> {
   if (!isUserActive) return true
-  const details = { ...detailsOf(login), ...(authTime !== undefined && { authTime: new Date(authTime) }) }
+  const details = {
+    ...detailsOf(login),
+    ...(authTime !== undefined && { authTime: new Date(authTime) }),
+    ...(label !== undefined && { session: label }),
+  }
   return (await isUserActive(details)) === true
 }
 

@@ -1,5 +1,6 @@
-import type { Response } from 'express'
+import type { Request, Response } from 'express'
 import { fingerprint } from '../../common/crypto'
+import { senderOf } from '../../http/sender'
 import type { Server } from '../context'
 import type { AuthorizationRequest } from '../requests/authorization-request'
 import { sendBack, sendError } from '../requests/replies'
@@ -8,6 +9,44 @@ import { keepSessionFacts } from '../users/session-records'
 import { claimsFor, firstPayload, isActive } from './claims'
 import { newFamilyId } from './family-id'
 import type { Login } from './sealed-grants'
+
+/** Nothing if the session's logins were revoked while this one was under way. */
+async function openFamily(
+  server: Server,
+  req: Request,
+  { clientId, oneTimeId, scopes }: AuthorizationRequest,
+  session: Session,
+): Promise<{ familyId: string; now: number } | undefined> {
+  const { userId, label } = session
+  const { idleMs, familyMs: lifetimeMs } = server.lifetimes
+  const sender = senderOf(req)
+  const recordId = await keepSessionFacts(server, clientId, session)
+  const familyId = newFamilyId(oneTimeId, recordId)
+  // The id is dated by the store's clock, and the browser had it before any of this login's requests left.
+  const readAfter = server.clientIds.read(oneTimeId)?.issuedAt ?? 0
+  if (label === undefined) server.lacksSessionIds = true
+
+  const { now, isRevoked } = await server.store.openFamily(clientId, {
+    familyId,
+    user: fingerprint(userId),
+    idleMs,
+    lifetimeMs,
+    listing: { scopes, browser: sender.browser, lifetimeMs },
+    session: label === undefined ? undefined : { label, readAfter },
+    recordId,
+  })
+  if (isRevoked) return undefined
+  server.onEvent({
+    type: 'family_opened',
+    clientId,
+    userId,
+    familyId,
+    scopes: [...scopes],
+    session: label,
+    ...sender,
+  })
+  return { familyId, now }
+}
 
 /** Ends an authorization that succeeded: opens a family, and hands the app its code or its fragment token. */
 export async function openLogin(
@@ -19,18 +58,17 @@ export async function openLogin(
   const { issuer, lifetimes } = server
   const { clientId, scopes, jkt, origin, isImplicit } = request
   const { userId } = session
-  const familyId = newFamilyId(request.oneTimeId, await keepSessionFacts(server, clientId, session))
-  const login: Login = { familyId, clientId, userId, scopes, jkt, origin }
-  if (!(await isActive(server, login, session)))
+  const details = { clientId, userId, scopes, origin }
+  if (!(await isActive(server, details, session)))
     return sendError(res, issuer, request, 'access_denied', 'The user is disabled.')
+  const claims = isImplicit ? await claimsFor(server, details, session) : {}
 
-  const claims = isImplicit ? await claimsFor(server, login, session) : {}
-  const { now } = await server.store.openFamily(clientId, {
-    familyId,
-    user: fingerprint(userId),
-    idleMs: lifetimes.idleMs,
-    lifetimeMs: lifetimes.familyMs,
-  })
+  const opened = await openFamily(server, res.req, request, session)
+  // The app tries again with a new id, and the session is then read afresh.
+  if (!opened)
+    return sendError(res, issuer, request, 'unauthorized_client', 'This client_id is void. Get another.')
+  const { familyId, now } = opened
+  const login: Login = { ...details, familyId, jkt }
 
   if (!isImplicit) {
     const code = server.grants.seal('code', {

@@ -2,6 +2,7 @@
 import type { Request, Response } from 'express'
 import { fingerprint, randomText } from '../../common/crypto'
 import { badRequest, Refused } from '../../http/refusal'
+import { withdraw } from '../../logins/withdraw-consent'
 import { StoreError } from '../../stores/store'
 import type { AuthorizationRequest } from '../requests/authorization-request'
 import { sendError } from '../requests/replies'
@@ -108,7 +109,12 @@ export async function decideConsent(server: Server, req: Request, res: Response,
     throw badRequest('invalid_request', 'decision must be allow or deny.')
 
   await pending.finish()
-  if (decision === 'deny') return sendError(res, server.issuer, request, 'access_denied', 'The user said no.')
+  if (decision === 'deny') {
+    // With prompt=consent the question was whether the app may have access at all, and not only whether it may have more.
+    if (request.prompt === 'consent')
+      await withdraw({ ...server, clientId: request.clientId, userId: consent.userId })
+    return sendError(res, server.issuer, request, 'access_denied', 'The user said no.')
+  }
   await rememberConsent(server, request, consent.userId)
   await openLogin(server, res, request, session)
 }

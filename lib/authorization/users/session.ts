@@ -3,6 +3,7 @@ import { types } from 'node:util'
 import type { Request } from 'express'
 import { type Check, fail, isRecord, shape } from '../../common/checks'
 import { MINUTE, SECOND } from '../../common/time'
+import { sessionLabel } from '../../logins/session-label'
 import { userId } from '../../options/shared'
 import { appClaims } from '../../tokens/app-claims'
 import type { AppDetails, Settings } from '../options'
@@ -12,6 +13,8 @@ export interface SessionFacts {
   claims: Record<string, unknown>
   /** When the user last proved who they are, in milliseconds. */
   authTime?: number
+  /** Stands for the session's id. */
+  label?: string
 }
 
 export interface Session extends SessionFacts {
@@ -42,7 +45,10 @@ const authTime: Check<number | undefined> = (value, name) => {
   fail(name, 'must be a time in the past: a Date, or seconds or milliseconds since 1970')
 }
 
-const checkUser = shape({ id: userId, claims: appClaims, authTime })
+const sessionId: Check<string | undefined> = (value, name) =>
+  isAbsent(value) ? undefined : sessionLabel(value, name)
+
+const checkUser = shape({ id: userId, sessionId, claims: appClaims, authTime })
 
 /** What hooks are told of the app, and nothing more. */
 export const appOf = ({ clientId, origin }: AppDetails): AppDetails =>
@@ -58,6 +64,6 @@ export async function sessionOf(
   const result: unknown = await getUser(req, appOf(app))
   if (!isRecord(result)) return isAbsent(result) ? undefined : { userId: userId(result, name), claims: {} }
   if ('id' in result && isAbsent(result.id)) return undefined
-  const { id, ...facts } = checkUser(result, name)
-  return { userId: id, ...facts }
+  const { id, sessionId: label, ...facts } = checkUser(result, name)
+  return { userId: id, label, ...facts }
 }

@@ -1,4 +1,5 @@
 import type { EndCause } from '../../protocol'
+import type { Sender } from './tokens'
 
 export interface LoginLabels {
   /** The parent client. */
@@ -8,4 +9,25 @@ export interface LoginLabels {
   familyId: string
 }
 
-export type LoginEvent = { type: 'family_revoked'; cause: EndCause } & LoginLabels
+interface LoginStart extends LoginLabels, Sender {
+  type: 'family_opened'
+  scopes: string[]
+  /** The label of its session, as in `listLogins`. */
+  session?: string
+}
+
+interface LoginEnd extends LoginLabels {
+  type: 'family_revoked'
+  cause: EndCause
+}
+
+/** The application revoked a user's logins: all, or those at one client, of one session or of all but one. */
+interface UserRevoked {
+  type: 'user_revoked'
+  userId: string
+  clientId?: string
+  session?: string
+  exceptSession?: string
+}
+
+export type LoginEvent = LoginStart | LoginEnd | UserRevoked

@@ -55,6 +55,12 @@ export class ExpiringTable<T> {
     this.set(key, value, Math.max(expiresAt, this.#live(key)?.expiresAt ?? 0))
   }
 
+  /** Keeps a live key until then at least. */
+  prolong(key: string, expiresAt: number): void {
+    const entry = this.#live(key)
+    if (entry) entry.expiresAt = Math.max(entry.expiresAt, expiresAt)
+  }
+
   /** True if the key was live. */
   delete(key: string): boolean {
     return this.#live(key) !== undefined && this.#entries.delete(key)

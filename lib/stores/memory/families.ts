@@ -1,9 +1,20 @@
 // The rules of rolling tokens. ../redis/scripts/families.ts is their twin in Lua.
 import { isResend } from '../../common/attempt-chain'
+import { randomText } from '../../common/crypto'
 import type { EndCause } from '../../protocol'
 import type { Charge, Charged } from '../charges'
-import type { AccessTokenSpend, FamilyRef, GrantResult, GrantSpend, LoginState, TokenRefused } from '../store'
+import type { Listing } from '../login-list'
+import type {
+  AccessTokenSpend,
+  FamilyRef,
+  GrantResult,
+  GrantSpend,
+  LoginState,
+  NewFamily,
+  TokenRefused,
+} from '../store'
 import type { ExpiringTable } from './expiring-table'
+import type { LoginLists } from './login-lists'
 
 interface Lane {
   /** The position of the live token, which is also how many were spent. */
@@ -17,6 +28,9 @@ interface Family {
   userEpoch: string
   endsAt: number
   ended?: EndCause
+  /** The label of the session that it began in, and the id of that session's record. */
+  session?: string
+  recordId?: string
   generation: number
   lanes: Lane[]
   /** Absent when the store never saw the generation before. */
@@ -70,6 +84,8 @@ export class Families {
 
   constructor(
     table: <T>(name: string) => ExpiringTable<T>,
+    private readonly lists: LoginLists,
+    private readonly sessionRecords: ExpiringTable<string>,
     private readonly charge: (app: string, charges: Charge[], now: number) => Charged,
   ) {
     this.#families = table('logins')
@@ -78,13 +94,28 @@ export class Families {
     this.#proofs = table('DPoP proofs')
   }
 
-  open(app: string, login: FamilyRef & { idleMs: number; lifetimeMs: number }, now: number): void {
+  /** False if its session was revoked while it was under way. */
+  open(app: string, login: NewFamily, now: number): boolean {
+    const { session, recordId } = login
+    if (session && [app, '*'].some((each) => this.lists.wasRevoked(`${each} ${login.user}`, session)))
+      return false
     this.#families.ensureRoom(`${app} ${login.familyId}`)
     this.#users.ensureRoom(`${app} ${login.user}`)
+    if (login.listing) this.lists.ensureRoom(`${app} ${login.user}`)
     const endsAt = now + login.lifetimeMs
     this.#apps.extend(app, true, endsAt)
     const userEpoch = this.#users.get(`${app} ${login.user}`) ?? login.familyId
-    this.#keep(app, login, { userEpoch, endsAt, generation: 0, lanes: [], attempt: '' }, now + login.idleMs)
+    const family = {
+      userEpoch,
+      endsAt,
+      session: session?.label,
+      recordId,
+      generation: 0,
+      lanes: [],
+      attempt: '',
+    }
+    this.#keep(app, login, family, now)
+    return true
   }
 
   spendAccessToken(app: string, token: AccessTokenSpend, now: number): Charged | TokenRefused {
@@ -122,6 +153,7 @@ export class Families {
     if (now >= (grant.expiresAt ?? Infinity)) return refused('expired')
 
     if (proofKey) this.#proofs.ensureRoom(proofKey)
+    if (grant.listing) this.lists.ensureRoom(`${app} ${grant.user}`)
     const { outcome, usages } = this.charge(app, grant.charges, now)
     if (outcome === 'over-quota') return { outcome, usages }
 
@@ -132,19 +164,36 @@ export class Families {
     family.lanes = []
     family.attempt = grant.attempt
     family.answer = { request: grant.request, beganAt: now }
-    this.#keep(app, grant, family, now + grant.idleMs)
+    this.#keep(app, grant, family, now)
     return { outcome: 'started', beganAt: now, endsAt, now }
   }
 
-  revoke(app: string, familyId: string, cause: EndCause): boolean {
+  revoke(app: string, { familyId, user }: FamilyRef, cause: EndCause): boolean {
     const family = this.#families.get(`${app} ${familyId}`)
     if (!family || family.ended) return false
     family.ended = cause
+    this.lists.remove(`${app} ${user}`, familyId)
     return true
   }
 
-  revokeUser(user: string, app?: string): string[] {
-    return (app ? [app] : this.#apps.keys()).filter((each) => this.#users.delete(`${each} ${user}`)).sort()
+  /** Gives the user a new epoch, which only the spared families get. True if the user had one. */
+  revokeAllBut(app: string, user: string, spared: string[]): boolean {
+    if (spared.length === 0) return this.#users.delete(`${app} ${user}`)
+    const userEpoch = randomText(9)
+    this.#users.extend(`${app} ${user}`, userEpoch, 0)
+    for (const familyId of spared)
+      Object.assign(this.#families.get(`${app} ${familyId}`) ?? {}, { userEpoch })
+    return true
+  }
+
+  /** The one given, or all that have logins. */
+  apps(only: string | undefined): string[] {
+    return only === undefined ? this.#apps.keys() : [only]
+  }
+
+  read(app: string, login: FamilyRef): { session?: string; cause?: EndCause } {
+    const family = this.#find(app, login)
+    return 'outcome' in family ? { cause: family.cause } : { session: family.session }
   }
 
   stateOf(app: string, login: FamilyRef, now: number): LoginState {
@@ -159,9 +208,21 @@ export class Families {
     return this.#users.get(`${app} ${user}`) === family.userEpoch ? family : ended('revocation')
   }
 
-  #keep(app: string, { familyId, user }: FamilyRef, family: Family, idleAt: number): void {
-    const expiresAt = Math.min(idleAt, family.endsAt)
+  #keep(
+    app: string,
+    login: FamilyRef & { idleMs: number; listing?: Listing },
+    family: Family,
+    now: number,
+  ): void {
+    const { familyId, user, listing } = login
+    const { endsAt, session, recordId } = family
+    const expiresAt = Math.min(now + login.idleMs, endsAt)
     this.#families.set(`${app} ${familyId}`, family, expiresAt)
     this.#users.extend(`${app} ${user}`, family.userEpoch, expiresAt)
+    if (recordId) this.sessionRecords.prolong(`${app} ${recordId}`, expiresAt)
+    if (!listing) return
+    const { scopes, browser, lifetimeMs } = listing
+    const times = { beganAt: endsAt - lifetimeMs, refreshedAt: now, expiresAt }
+    this.lists.put(`${app} ${user}`, { familyId, session, scopes, browser, ...times })
   }
 }

@@ -1,17 +1,24 @@
 import { integer, shape, withDefault } from '../../common/checks'
+import { MINUTE } from '../../common/time'
+import type { Charge, Charged } from '../charges'
 import type { Bucket } from '../sliding-window'
 import { CLIENT_ID_CLOCK_SLACK, type Store } from '../store'
 import { Allowances } from './allowances'
 import { Bans } from './bans'
 import { ExpiringTable } from './expiring-table'
 import { Families } from './families'
+import { LoginLists } from './login-lists'
 import { chargeAll } from './quotas'
 import { Tickets } from './tickets'
+import { UserLogins } from './user-logins'
 
 export interface MemoryStoreOptions {
   /** The cap on each of the store's tables. Default: 100,000. */
   maxEntries?: number
 }
+
+// A session's record is written just before its login opens, which then keeps it for as long as it lives.
+const UNCLAIMED_RECORD_MS = MINUTE
 
 const checkOptions = shape({ maxEntries: withDefault(integer(1, 10_000_000), 100_000) })
 
@@ -51,8 +58,14 @@ export function memoryStore(options: MemoryStoreOptions = {}): Store {
     consent: table<string>('consents'),
     session: table<string>('session claims'),
   }
-  const families = new Families(table, (app, charges, now) => chargeAll(quotas, app, charges, now))
-  const tickets = new Tickets(table, families, (app, charges, now) => chargeAll(quotas, app, charges, now))
+  // Apart from the debts of addresses, so that a botnet cannot crowd them out.
+  const userDebts = table<Bucket[]>("users' debts")
+  const chargeUser = (app: string, charges: Charge[], now: number): Charged =>
+    chargeAll(quotas, app, charges, now, userDebts)
+  const lists = new LoginLists(table)
+  const families = new Families(table, lists, records.session, chargeUser)
+  const userLogins = new UserLogins(families, lists)
+  const tickets = new Tickets(table, families, chargeUser)
   const allowances = new Allowances(quotas, ownQuotas, table('quotas that were reset'))
   const bans = new Bans(clock)
   const wholeSince = clock()
@@ -81,19 +94,23 @@ export function memoryStore(options: MemoryStoreOptions = {}): Store {
       }),
 
     putRecord: (app, kind, id, value, keepMs) =>
-      decide((now) => records[kind].set(`${app} ${id}`, value, now + keepMs)),
+      decide((now) => {
+        if (kind === 'session') records.session.extend(`${app} ${id}`, value, now + UNCLAIMED_RECORD_MS)
+        else records[kind].set(`${app} ${id}`, value, now + keepMs)
+      }),
     readRecord: (app, kind, id) => decide(() => records[kind].get(`${app} ${id}`)),
     takeRecord: (app, kind, id) => decide(() => records[kind].delete(`${app} ${id}`)),
 
     openFamily: (app, family) =>
-      decide((now) => {
-        families.open(app, family, now)
-        return { now }
-      }),
+      decide((now) => (families.open(app, family, now) ? { now } : { now, isRevoked: true })),
     spendAccessToken: (app, token) => decide((now) => families.spendAccessToken(app, token, now)),
     startGeneration: (app, grant) => decide((now) => families.startGeneration(app, grant, now)),
-    revokeFamily: (app, familyId, cause) => decide(() => families.revoke(app, familyId, cause)),
-    revokeUser: (user, app) => decide(() => families.revokeUser(user, app)),
+    revokeFamily: (app, familyId, cause, user) =>
+      decide(() => families.revoke(app, { familyId, user }, cause)),
+    revokeUser: (user, app, revocation = {}) =>
+      decide((now) => userLogins.revoke(user, app, revocation, now)),
+    listLogins: (user, app) => decide((now) => userLogins.list(user, app, now)),
+    readLogin: (app, login) => decide(() => families.read(app, login)),
 
     spendTicket: (app, ticket) => decide((now) => tickets.spend(app, ticket, now)),
     loginStates: (app, logins) => decide((now) => logins.map((login) => families.stateOf(app, login, now))),

@@ -8,13 +8,14 @@ import { AppList } from './app-list'
 import { banMethods } from './ban-methods'
 import { readDecision, readUsages, userKey, writeCharges } from './charge-format'
 import { openKeyspace, type RedisStoreOptions } from './keyspace'
-import { familyKey, loginMethods } from './login-methods'
+import { familyKey, listKey, loginMethods } from './login-methods'
 import * as idScripts from './scripts/client-ids'
 import * as familyScripts from './scripts/families'
 import * as quotaScripts from './scripts/quotas'
 import * as recordScripts from './scripts/records'
 import type { DeclareKey, Shard } from './shard'
 import { type SpendCall, writeSpend } from './spend-call'
+import { type ForEachApp, userMethods } from './user-methods'
 
 /** Those that were used last. */
 const SHARDS_TO_CHECK = 8
@@ -35,6 +36,16 @@ export function redisStore(options: RedisStoreOptions): Store {
     return shard
   }
   const of = (app: string): Shard => shards.get(app) ?? openApp(app)
+
+  // An app whose very first login is under way is not in the list yet, but this process may be serving it.
+  const forEachApp: ForEachApp = async (only, visit) => {
+    if (only !== undefined) return visit(only)
+    const served = [...shards.keys()]
+    const visitOther = async (app: string): Promise<void> => (served.includes(app) ? undefined : visit(app))
+    // Settled, so that those that can be reached are done before a failure is reported.
+    const results = await Promise.allSettled([apps.forEach(visitOther), ...served.map(visit)])
+    for (const result of results) if (result.status === 'rejected') throw result.reason
+  }
 
   return {
     async checkHealth() {
@@ -81,12 +92,16 @@ export function redisStore(options: RedisStoreOptions): Store {
       of(app).run(recordScripts.deleteRecord, (key) => ({ record: key(`${kind}:${id}`) })),
 
     async openFamily(app, family) {
-      const { idleMs, lifetimeMs } = family
+      const { familyId, idleMs, lifetimeMs, listing, session } = family
       const [opened] = await Promise.all([
-        of(app).run<{ now: number }>(familyScripts.openFamily, (key) => ({
-          family: key(familyKey(family.familyId)),
+        of(app).run<{ now: number; isRevoked?: true }>(familyScripts.openFamily, (key) => ({
+          family: key(familyKey(familyId)),
           user: key(userKey(family.user)),
+          list: key(listKey(family.user)),
           newEpoch: randomText(9),
+          familyId,
+          listing,
+          session,
           idleMs,
           lifetimeMs,
         })),
@@ -109,6 +124,7 @@ export function redisStore(options: RedisStoreOptions): Store {
           ...grant,
           family: key(familyKey(grant.familyId)),
           user: key(userKey(grant.user)),
+          list: key(listKey(grant.user)),
           ends: key('ends'),
           firstLane: familyScripts.laneField(grant.generation, 0),
           proof: grant.proof && key(`proof:${grant.proof.id}`),
@@ -119,23 +135,16 @@ export function redisStore(options: RedisStoreOptions): Store {
         (reply: string | GrantResult) => readDecision(reply) as GrantResult,
       ),
 
-    revokeFamily: (app, familyId, cause) =>
+    revokeFamily: (app, familyId, cause, user) =>
       of(app).run(familyScripts.revokeFamily, (key) => ({
         family: key(familyKey(familyId)),
+        list: key(listKey(user)),
         ends: key('ends'),
+        familyId,
         cause,
       })),
 
-    async revokeUser(user, app) {
-      const hadLogins: string[] = []
-      async function revokeAt(each: string): Promise<void> {
-        const call = (key: DeclareKey): object => ({ user: key(userKey(user)), ends: key('ends') })
-        if (await of(each).run<boolean>(familyScripts.revokeUser, call)) hadLogins.push(each)
-      }
-      await (app === undefined ? apps.forEach(revokeAt) : revokeAt(app))
-      return hadLogins.sort()
-    },
-
+    ...userMethods(of, forEachApp),
     ...loginMethods(of),
     ...allowanceMethods(of),
     ...banMethods(shared),

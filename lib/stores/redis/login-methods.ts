@@ -1,19 +1,26 @@
-import type { EndsCursor, Store, TokenRefused } from '../store'
+import type { EndsCursor, FamilyRef, LoginState, Store, TokenRefused } from '../store'
 import { readDecision, userKey, writeCharges } from './charge-format'
 import * as endScripts from './scripts/login-ends'
+import { readLogin } from './scripts/login-list'
 import * as ticketScripts from './scripts/tickets'
 import type { Shard } from './shard'
 
 // Short, since there is one of each for every login.
 export const familyKey = (familyId: string): string => `f:${familyId}`
+export const listKey = (user: string): string => `l:${user}`
+
+export const statesAt = (shard: Shard, logins: FamilyRef[]): Promise<LoginState[]> =>
+  shard.run(endScripts.loginStates, (key) => ({
+    logins: logins.map(({ familyId, user }) => [key(familyKey(familyId)), key(userKey(user))]),
+  }))
 
 const idsAfter = (prefix: string, keys: string[]): string[] =>
   keys.filter((key) => key.startsWith(prefix)).map((key) => key.slice(prefix.length))
 
-/** The methods that tickets and sockets need. `of` gives an app's shard. */
+/** The methods that look at logins, for tickets, sockets and hooks. `of` gives an app's shard. */
 export function loginMethods(
   of: (app: string) => Shard,
-): Pick<Store, 'spendTicket' | 'loginStates' | 'recentEnds'> {
+): Pick<Store, 'spendTicket' | 'loginStates' | 'readLogin' | 'recentEnds'> {
   return {
     spendTicket: (app, { id, familyId, user, issuedAt, expiresAt, charges }) =>
       of(app).run(
@@ -31,10 +38,10 @@ export function loginMethods(
         readDecision<TokenRefused>,
       ),
 
-    loginStates: (app, logins) =>
-      of(app).run(endScripts.loginStates, (key) => ({
-        logins: logins.map(({ familyId, user }) => [key(familyKey(familyId)), key(userKey(user))]),
-      })),
+    loginStates: (app, logins) => statesAt(of(app), logins),
+
+    readLogin: (app, { familyId, user }) =>
+      of(app).run(readLogin, (key) => ({ family: key(familyKey(familyId)), user: key(userKey(user)) })),
 
     async recentEnds(app, after) {
       const [{ cursor, names }, mayBeUnlogged] = await Promise.all([

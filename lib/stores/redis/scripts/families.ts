@@ -2,17 +2,19 @@
 import { ATTEMPT_CHAIN_LENGTH, ATTEMPT_DIGITS, MAX_LANES } from '../../../protocol'
 import { CAUSE_OF_END, LOG_END } from './login-ends'
 import { PLAIN_SPEND } from './plain-spend'
+import { PUT_IN_LIST, REVOKE_CHOSEN, WAS_REVOKED } from './login-list'
 import { QUOTAS } from './quotas'
 import { script } from './script'
 
 /** The name of the field that holds a lane. */
 export const laneField = (generation: number, lane: number): string => `${generation * MAX_LANES + lane}`
 
-const KEEP = `
+const KEEP = `${PUT_IN_LIST}
 local function keep(call, endsAt)
   local expiresAt = math.min(now + call.idleMs, endsAt)
   redis.call('PEXPIREAT', KEYS[call.family], expiresAt)
   keepUntil(KEYS[call.user], expiresAt)
+  if call.listing then putInList(call, redis.call('HGET', KEYS[call.family], 'session') or '', endsAt, expiresAt) end
 end`
 
 const RULES = `${CAUSE_OF_END}${LOG_END}
@@ -68,15 +70,21 @@ local function moveTo(family, generation, oldest, attempt)
 end`
 
 export const openFamily = script({
-  body: `${KEEP}
+  body: `${KEEP}${WAS_REVOKED}
 local function decide(call)
+  if call.session and wasRevoked(KEYS[call.list], call.session) then return { now = now, isRevoked = true } end
   redis.call('HSETNX', KEYS[call.user], 'epoch', call.newEpoch)
   local epoch = redis.call('HGET', KEYS[call.user], 'epoch')
   local endsAt = now + call.lifetimeMs
   if redis.call('EXISTS', KEYS[call.family]) == 0 then
     redis.call('HSET', KEYS[call.family], 'epoch', epoch, 'ends', endsAt, 'gen', 0, 'oldest', 0)
   end
+  if call.session then redis.call('HSET', KEYS[call.family], 'session', call.session.label) end
   keep(call, endsAt)
+  -- No earlier login has a session, so none that has one is missing from the list.
+  if call.session and redis.call('HSETNX', KEYS[call.user], 'sessions', 1) == 1 then
+    redis.call('HSET', KEYS[call.list], '*whole', 1)
+  end
   return { now = now }
 end`,
 })
@@ -145,16 +153,13 @@ export const revokeFamily = script({
 local function decide(call)
   local family = KEYS[call.family]
   logEnd(KEYS[call.ends], family)
+  redis.call('HDEL', KEYS[call.list], call.familyId)
   return redis.call('EXISTS', family) == 1 and redis.call('HSETNX', family, 'ended', call.cause) == 1
 end`,
 })
 
-/** A family lives only while it has its user's epoch, so this ends them all, however many there are. */
 export const revokeUser = script({
   flags: 'allow-oom',
-  body: `${LOG_END}
-local function decide(call)
-  logEnd(KEYS[call.ends], KEYS[call.user])
-  return redis.call('HDEL', KEYS[call.user], 'epoch') == 1
-end`,
+  body: `${REVOKE_CHOSEN}
+local decide = revokeChosen`,
 })

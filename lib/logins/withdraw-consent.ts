@@ -1,0 +1,27 @@
+import { optional, shape } from '../common/checks'
+import { fingerprint } from '../common/crypto'
+import { onEvent, parentClientId } from '../options/shared'
+import { endLogins, type RevokeLoginsOptions } from './revoke-logins'
+import { userOptions } from './user-options'
+
+export interface WithdrawConsentOptions extends Pick<RevokeLoginsOptions, 'store' | 'userId' | 'onEvent'> {
+  /** The parent client. */
+  clientId: string
+}
+
+const checkOptions = shape({ ...userOptions, clientId: parentClientId, onEvent: optional(onEvent) })
+
+export async function withdraw(whose: ReturnType<typeof checkOptions>): Promise<boolean> {
+  // In this order, so that a page which loses its login cannot get another unasked.
+  const hadConsent = await whose.store.takeRecord(whose.clientId, 'consent', fingerprint(whose.userId))
+  await endLogins(whose)
+  return hadConsent
+}
+
+/**
+ * Forgets that a user allowed an app, and ends their logins there, so that its next login asks again.
+ * True if there was a consent to forget.
+ */
+export async function withdrawConsent(options: WithdrawConsentOptions): Promise<boolean> {
+  return withdraw(checkOptions(options, 'withdrawConsent'))
+}

@@ -1,0 +1,90 @@
+// What is done to the logins of one user together.
+import { randomText } from '../../common/crypto'
+import type { ListedLogin, LoginChoice, Revoked } from '../login-list'
+import type { Store } from '../store'
+import { userKey } from './charge-format'
+import { familyKey, listKey, statesAt } from './login-methods'
+import { revokeUser } from './scripts/families'
+import { readList } from './scripts/login-list'
+import type { Shard } from './shard'
+
+/** Visits the app given, or every app that may have logins. */
+export type ForEachApp = (only: string | undefined, visit: (app: string) => Promise<void>) => Promise<void>
+
+type RevokeReply = { needs: string } | { ended: string; hadLogins: boolean }
+
+// Someone who keeps signing in must not hold a revocation off. The last try ends whatever it was not told of.
+const MAX_TRIES = 5
+
+const wordsOf = (text: string): string[] => text.split(' ').filter(Boolean)
+
+/** The first try learns which logins are listed. Only the last changes anything, so it is still one step. */
+async function revokeAt(shard: Shard, user: string, choice: LoginChoice): Promise<Revoked> {
+  const { session, exceptSession, familyId } = choice
+  let known = familyId === undefined ? [] : [familyId]
+  for (let tries = 1; ; tries++) {
+    const reply = await shard.run<RevokeReply>(revokeUser, (key) => ({
+      session,
+      exceptSession,
+      familyId,
+      user: key(userKey(user)),
+      list: key(listKey(user)),
+      ends: key('ends'),
+      families: Object.fromEntries(known.map((id) => [id, key(familyKey(id))])),
+      newEpoch: randomText(9),
+      isLastTry: tries === MAX_TRIES,
+    }))
+    if ('ended' in reply) return { familyIds: wordsOf(reply.ended), hadLogins: reply.hadLogins }
+    known = wordsOf(reply.needs)
+  }
+}
+
+function readEntry(line: string): ListedLogin {
+  const [familyId = '', , refreshedAt, beganAt, session, scopes = '', browser] = line.split('\t')
+  return {
+    familyId,
+    ...(session && { session }),
+    scopes: wordsOf(scopes),
+    ...(browser && { browser }),
+    beganAt: Number(beganAt),
+    refreshedAt: Number(refreshedAt),
+  }
+}
+
+async function listAt(shard: Shard, user: string): Promise<ListedLogin[]> {
+  const lines = await shard.run<string>(readList, (key) => ({ list: key(listKey(user)) }))
+  if (lines === '') return []
+  const listed = lines.split('\n').map(readEntry)
+  // An alarm, or a process of an earlier version, ends a login and leaves it in the list.
+  const states = await statesAt(
+    shard,
+    listed.map(({ familyId }) => ({ familyId, user })),
+  )
+  return listed.filter((_, index) => typeof states[index] === 'number')
+}
+
+/** `of` gives an app's shard. */
+export function userMethods(
+  of: (app: string) => Shard,
+  forEachApp: ForEachApp,
+): Pick<Store, 'revokeUser' | 'listLogins'> {
+  return {
+    async revokeUser(user, onlyApp, revocation = {}) {
+      const apps: string[] = []
+      await forEachApp(onlyApp, async (app) => {
+        const { familyIds, hadLogins } = await revokeAt(of(app), user, revocation)
+        revocation.onEnded?.(app, familyIds)
+        if (hadLogins) apps.push(app)
+      })
+      return apps.sort()
+    },
+
+    async listLogins(user, onlyApp) {
+      const logins: (ListedLogin & { app: string })[] = []
+      await forEachApp(onlyApp, async (app) => {
+        for (const login of await listAt(of(app), user)) logins.push({ ...login, app })
+      })
+      return logins
+    },
+  }
+}
