@@ -14,7 +14,7 @@ export function healthCheck(options: HealthCheckOptions): RequestHandler {
   async function askStore(): Promise<boolean> {
     reuseUntil = Infinity
     try {
-      await store.putRecord('health', 'pending', 'health', '1', 1000)
+      await store.checkHealth()
       return true
     } catch (error) {
       if (!(error instanceof StoreError)) throw error

@@ -252,6 +252,19 @@ describe('dosGuard alone', () => {
     await call().expect(200)
   })
 
+  it('answers a preflight itself, since it does not count one', async () => {
+    const handler = jest.fn((req, res) => res.end())
+    const guard = dosGuard({ store: memoryStore(), limit: { limit: 2 }, origins: ['https://*.app.example'] })
+    const origin = await listen(express().use(guard, handler))
+    const preflight = { Origin: 'https://acme.app.example', 'Access-Control-Request-Method': 'PUT' }
+    for (const { headers } of await times(20, () =>
+      request(origin).options('/').set(preflight).expect(200),
+    )) {
+      expect(headers['access-control-allow-origin']).toBe(preflight.Origin)
+    }
+    expect(handler).not.toHaveBeenCalled()
+  })
+
   it('lets a listed origin read its refusals, and never counts or refuses its preflights', async () => {
     const call = await start({ origins: [SHOP] })
     for (const status of [200, 429, 403, 403]) {

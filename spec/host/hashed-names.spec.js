@@ -22,13 +22,18 @@ it('takes no name that a person chose for one', () => {
     hero-iPadPro2 Roboto-Regular OpenSans-SemiBold Inter-Variable Inter-BoldItal fa-solid-900 KaTeX_Main-Regular
     vendor-Html5Lib vendor-WebGL2Fx vendor-OAuth2UI vendor-NavBarV2 vendor-MyUIKit2 vendor-v2Beta3a vendor-MathJax3
     locale-en_US-v2 locale.zh-Hans locale-zh-Hant-TW config-PROD2024 report-Q3FY2024 photo-DSC01234 IMG_1234ABCD
+    plugin-MARKDOWN plugin-WORKFLOW plugin-CHECKBOX plugin-WEBHOOKS plugin-XML2JSON plugin-CSV2XLSX plugin-WORK2MAP
     3d-viewer-app 2fa-setupform 1200x630-dark 3dmodelviewer MyWidget ToLength DataGrid ReactDOM i18n-a11y-k8s html2canvas.min x86_64-linux user-550e8400-e29b-41d4-a716-4466554a0b0c`)
   const paths = stems.flatMap((stem) =>
     ['js', 'png'].flatMap((ending) => [`/${stem}.${ending}`, `/assets/${stem}.${ending}`]),
   )
   const others = words(`
     /avatars/user-3f2a9c1b.png /assets/3f2a9c1b4d5e6f70.png /assets/sku-XK47B2QZ.jpg /3f2a9c1b.js
-    /assets/data-3f2a9c1b.json /assets/report-3f2a9c1b.pdf /assets/3f2a9c1b/app.js`)
+    /assets/data-3f2a9c1b.json /assets/report-3f2a9c1b.pdf /assets/3f2a9c1b/app.js
+    /static/avatars/user-507f1f77bcf86cd799439011.jpg /assets/cover-507f1f77bcf86cd799439011.jpg
+    /static/photos/cover.5d41402abc4b2a76b9719d911017c592.jpg /assets/covers/book-3f2a9c1b.png
+    /assets/avatar-3f2a9c1b.png /_uploads/photo-3f2a9c1b.jpg /widgets/theme-507f1f77bcf86cd799439011.css
+    /config/tenant-5d41402abc4b2a76b9719d911017c592.js`)
   expect([...paths, ...others].filter(isHashedName)).toEqual([])
 })
 

@@ -3,7 +3,7 @@ import { dosGuard, memoryStore } from 'express-spa-guard'
 import request from 'supertest'
 import { listen } from '../../harness/loopback'
 import { idIn, statuses, times } from '../support/oauth'
-import { PAGE, startSuite } from '../support/suite'
+import { PAGE, spyOnWarnings, startSuite } from '../support/suite'
 
 const [PARTNER, STRANGER, ISSUER] = [
   'https://partner.example',
@@ -110,3 +110,20 @@ it("dosGuard's answers vary on Origin, also where there is none", async () => {
     .expect(200)
     .expect('Vary', 'Origin')
 })
+
+it.each([
+  ['https://*.app.example', 'https://*.app.example', []],
+  [/https:\/\/\w+\.app\.example/, 'https://acme.app.example', [expect.stringContaining('FRAMED_BY_REGEXP')]],
+])(
+  'a partner that matches %s may load files and frame the app',
+  async (pattern, ancestor, expectedWarnings) => {
+    const [warnings, site] = [spyOnWarnings(), await start({ origins: [pattern] })]
+    const tenant = 'https://acme.app.example'
+    await site.get('/entry.js', cors(tenant)).expect(200).expect('Access-Control-Allow-Origin', tenant)
+    await site.get('/entry.js', cors('https://a.b.app.example')).expect(403)
+    const { text, headers } = await site.get('/', frame(tenant)).expect(200)
+    expect(idIn(text)).toEqual(expect.any(String))
+    expect(headers['content-security-policy']).toContain(`frame-ancestors 'self' ${ancestor};`)
+    expect(warnings()).toEqual(expectedWarnings)
+  },
+)

@@ -3,7 +3,7 @@ import { renderPage } from 'express-spa-guard'
 import fc from 'fast-check'
 import { parse } from 'parse5'
 import request from 'supertest'
-import { startSuite } from '../support/suite'
+import { spyOnWarnings, startSuite } from '../support/suite'
 
 const SCRIPTED = '<script>run()</script><p onclick="go()">'
 const hashOf = (text) => `'sha256-${createHash('sha256').update(text).digest('base64')}'`
@@ -54,6 +54,36 @@ describe('P11: the nonce', () => {
 
   it('is not in the policy of a file that is cached', async () => {
     expect((await serve('', {}, 'worker.js')).policy).toContain("script-src 'self' 'wasm-unsafe-eval'")
+  })
+})
+
+describe('P11: a policy that is too long for a header', () => {
+  const many = (make) =>
+    `<script>run()</script>${Array.from({ length: 40 }, (_, index) => make(index)).join('')}`
+  const HANDLERS = many((index) => `<p onclick="go(${index})">`)
+  const LINKS = many((index) => `<a href="javascript:go(${index})">`)
+  const nonce = (req, res) => `'nonce-${res.locals.cspNonce}'`
+
+  it.each(
+    [HANDLERS, LINKS].flatMap((html) =>
+      [{}, { scriptSrcElem: ["'self'"] }, { defaultSrc: ["'self'", nonce], styleSrc: [nonce] }].map(
+        (each) => [html, each],
+      ),
+    ),
+  )('keeps the nonce out of its meta tag: case %#', async (html, directives) => {
+    const suite = await startSuite({ files: { 'index.html': html }, host: withPolicy({ directives }) })
+    const { text, headers } = await request(suite.host).get('/')
+    const [, meta] = /<meta http-equiv.*? content="(.*?)"/.exec(text)
+    expect(meta).toContain(hashOf(html === LINKS ? 'javascript:go(39)' : 'go(39)'))
+    expect(meta).not.toContain('nonce-')
+    expect(headers['content-security-policy'].length).toBeLessThan(2048)
+  })
+
+  it('keeps the nonce in the header for a build that needs it, and warns of the links that will not run', async () => {
+    const warnings = spyOnWarnings()
+    const { policy } = await serve(LINKS, withPolicy({ directives: { scriptSrc: ["'strict-dynamic'"] } }))
+    expect(policy).toContain("script-src-elem 'strict-dynamic' 'nonce-N'")
+    expect(warnings()).toEqual([expect.stringContaining('TOO_MANY_SCRIPTS')])
   })
 })
 
