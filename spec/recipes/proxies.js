@@ -28,7 +28,7 @@ export async function startNginx(port, upstream, edit = (text) => text) {
     .replace('listen 443', `listen 127.0.0.1:${port}`)
     .replace('/etc/ssl/shop.crt', cert)
     .replace('/etc/ssl/shop.key', key)
-    .replace('http://127.0.0.1:8080', upstream)
+    .replaceAll('http://127.0.0.1:8080', upstream)
   const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi']
     .map((kind) => `${kind}_temp_path ${kind};`)
     .join('')

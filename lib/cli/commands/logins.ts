@@ -1,5 +1,5 @@
-import { revokeLogins } from '../../tokens/revoke-logins'
-import { tokenFor } from '../../tokens/token-for'
+import { revokeLogins } from '../../logins/revoke-logins'
+import { tokenFor } from '../../logins/token-for'
 import type { Command } from './command'
 
 export const revoke: Command = {

@@ -46,7 +46,7 @@ export const ignore = (): undefined => undefined
 export function holdWhile(isReconnecting: () => boolean, client: EventEmitter, link: Link): Link {
   const held: (() => void)[] = []
   const release = (): void => held.splice(0).forEach((resume) => resume())
-  client.on('ready', release).on('end', release)
+  for (const event of ['ready', 'end']) client.on(event, release)
   return {
     ...link,
     send: (key, command) =>
