@@ -1,5 +1,5 @@
 // What is measured. Peers are set for speed: no headers, no validation, and key objects where they take them.
-import { createSecretKey, type KeyObject } from 'node:crypto'
+import { createSecretKey, generateKeyPairSync, type KeyObject } from 'node:crypto'
 import express, { type Express, type Request, type RequestHandler } from 'express'
 import { expressjwt } from 'express-jwt'
 import { rateLimit } from 'express-rate-limit'
@@ -9,6 +9,7 @@ import {
   banList,
   memoryStore,
   redisStore,
+  serviceTokens,
   spaHost,
   type Store,
 } from 'express-spa-guard'
@@ -120,6 +121,20 @@ function ourGuard({ client }: Parts, quotas?: ApiGuardOptions['quotas']): Reques
 const guarded = (parts: Parts, quotas?: ApiGuardOptions['quotas']): Express =>
   behind(parts.app, ourGuard(parts, quotas))
 
+/** The query chooses whether a call is forwarded, and with which kind of key. No service is called. */
+function forwarding(parts: Parts): Express {
+  const forwardWith = ({ privateKey }: { privateKey: KeyObject }): RequestHandler =>
+    serviceTokens({ issuer: ISSUER, audience: AUDIENCE, privateKey }).forward
+  const forwards: Record<string, RequestHandler> = {
+    '/orders?ec': forwardWith(generateKeyPairSync('ec', { namedCurve: 'P-256' })),
+    '/orders?rsa': forwardWith(generateKeyPairSync('rsa', { modulusLength: 2048 })),
+  }
+  return behind(parts.app, ourGuard(parts), (req, res, next) => {
+    const forward = forwards[req.url]
+    return forward ? forward(req, res, next) : next()
+  })
+}
+
 function hosted({ app, root }: Parts, store: Store, limit = ROOMY): Express {
   return app.use(spaHost({ store, secret: SECRET, clientId: 'shop', root, limit, assetLimit: ROOMY }))
 }
@@ -128,6 +143,7 @@ export const STACKS = {
   bare: ({ app }) => app.get('/orders', answer),
 
   apiGuard: (parts) => guarded(parts),
+  'apiGuard, forwarding on request': forwarding,
   'apiGuard, limit 100': (parts) => guarded(parts, { user: { limit: 100, windowMs: 1000 }, client: ROOMY }),
   'apiGuard, limit 1,000,000': (parts) =>
     guarded(parts, { user: { limit: 1_000_000, windowMs: 1000 }, client: ROOMY }),

@@ -7,9 +7,13 @@ export const proxyTo = (target: string): RequestHandler =>
     target,
     pathRewrite: (_path, req) => req.originalUrl, // The whole path, so that the service's redirects work.
     on: {
-      proxyReq: fixRequestBody, // In case express.json() has read the body.
+      proxyReq(outgoing, req) {
+        fixRequestBody(outgoing, req) // In case express.json() has read the body.
+        outgoing.on('close', () => req.resume()) // A browser reads no answer until its upload is taken.
+      },
       proxyRes(answer, req, res) {
         delete answer.headers['set-cookie'] // It could replace the session's cookie.
+        delete answer.headers.connection // It would close the browser's connection.
         answer.on('error', () => res.destroy()) // The service died while it was answering.
         if (answer.headers['content-type']?.startsWith('text/event-stream'))
           authOf(req)?.ended.addEventListener('abort', () => res.destroy())

@@ -51,10 +51,10 @@ export function unauthorized(res: Response, scheme: TokenType, refusal: Refusal)
 }
 
 // Its error and reason are those of a bad token, since clients and applications act on them.
-const NO_TOKEN = {
+const NO_TOKEN: Refusal = {
   ...invalidToken('invalid'),
   description: 'No access token was sent.',
-  missing: true as const,
+  missing: true,
 }
 
 /** A request with no credentials gets no error code in its challenge (RFC 6750 section 3.1). */

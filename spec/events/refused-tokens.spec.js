@@ -3,7 +3,7 @@ import { apiGuard, memoryStore } from 'express-spa-guard'
 import request from 'supertest'
 import { listen } from '../../harness/loopback'
 import { dpopKey } from '../support/dpop'
-import { AUDIENCE, claimsOf, SECRET } from '../support/oauth'
+import { AUDIENCE, claimsOf, SECRET, times } from '../support/oauth'
 import { skipAhead, startSuite } from '../support/suite'
 
 const ofType = (suite, type) => suite.events.filter((event) => event.type === type)
@@ -71,6 +71,18 @@ describe('a refused token', () => {
     const { text } = await request(suite.api).get('/orders').accept('html').expect(401)
     expect(text).toContain('No access token was sent.')
     expect(suite.events).toEqual([refused({ reason: 'malformed' }), refused({ reason: 'missing' })])
+    await request(suite.api).get('/orders').expect(401, {
+      error: 'invalid_token',
+      error_description: 'No access token was sent.',
+      reason: 'invalid',
+      missing: true,
+    })
+  })
+
+  it('is one of a few events, however many are sent', async () => {
+    const suite = await startSuite()
+    await times(40, (at) => suite.call(`junk-${at}`).expect(401))
+    expect(suite.events.length).toBeLessThan(25)
   })
 })
 

@@ -1,168 +1,83 @@
-// The gateway recipe, from a real browser to services that check its tokens with their own libraries.
+// The gateway recipe, before services that change keys, fail or refuse.
 import { generateKeyPairSync } from 'node:crypto'
 import { once } from 'node:events'
 import { request as httpRequest } from 'node:http'
-import express from 'express'
 import { proxyTo } from '../../docs/recipes/gateway'
 import { freePort, listen } from '../../harness/loopback'
-import { inEachEngine } from '../engines/each-engine'
-import { call, expectWorking, startShop } from '../engines/site'
 import { startSuite } from '../support/suite'
-import { digestOf, newKey, newServices, startNodeService, startPythonService } from './support'
+import { newKey, newServices, serveKeys, startNodeService, startPythonService } from './support'
 
-const UPLOAD_BYTES = 3_000_000
-const UPLOAD_DIGEST = digestOf(Buffer.alloc(UPLOAD_BYTES, 7))
-
-const serveKeys = (current) => listen(express().get('/', (req, res) => res.json(current().jwks)))
-
-/** With `bytes`, it is an upload. Gives the status and the service's JSON, or the error's code. */
-const ask = (tab, path, bytes) =>
-  tab.run(
-    async (path, bytes) => {
-      const init = bytes ? { method: 'POST', body: new Blob([new Uint8Array(bytes).fill(7)]) } : {}
-      const response = await window.client.fetch(window.api + path, init)
-      return { status: response.status, ...(await response.json().catch(() => ({}))) }
-    },
-    path,
-    bytes,
-  )
-
-/** Gives a stream's first event, and has the page note when the stream is over. */
-const openStream = (tab, path) =>
-  tab.run(async (path) => {
-    const reader = (await window.client.fetch(window.api + path)).body.getReader()
-    const { value } = await reader.read()
-    const note = () => (window.over = path)
-    reader.read().then(note, note)
-    return new TextDecoder().decode(value)
-  }, path)
-
-const streamEnds = (tab, path) => tab.waitFor((path) => window.over === path, path)
-
-inEachEngine((browser) => {
-  it('reaches a Python and a Node service, through uploads, redirects, streams and failures', async () => {
-    const services = newServices()
-    const jwksUri = await serveKeys(() => services)
-    const [python, node] = await Promise.all([startPythonService(jwksUri), startNodeService(jwksUri)])
-    // One engine is on the API's own origin, where it sends cookies. The others are on another site, with DPoP.
-    const isAway = browser.engine !== 'Chromium'
-    const site = await startShop(browser, {
-      crossOrigin: isAway,
-      client: { dpop: isAway },
-      api: { tickets: true },
-    })
-    site.routes.use(express.json(), services.forward)
-    site.routes.use('/python', proxyTo(python.origin))
-    site.routes.use('/node', proxyTo(node.origin))
-    const tab = await site.signIn()
-
-    for (const name of ['python', 'node']) {
-      const seen = await ask(tab, `/${name}/echo`)
-      expect(seen).toMatchObject({ status: 200, caller: { sub: 'ada', client_id: 'shop' } })
-      expect(Object.keys(seen.headers).join()).not.toMatch(/cookie|dpop|rolling/)
-
-      const uploaded = { status: 200, method: 'POST', digest: UPLOAD_DIGEST }
-      expect(await ask(tab, `/${name}/echo`, UPLOAD_BYTES)).toMatchObject(uploaded)
-      expect(await ask(tab, `/${name}/redirect?307`, UPLOAD_BYTES)).toMatchObject(uploaded)
-      expect(await ask(tab, `/${name}/redirect?303`, 1)).toMatchObject({ status: 200, method: 'GET' })
-      const parsed = { method: 'POST', headers: { 'Content-Type': 'application/json' }, body: '{ "a": 1 }' }
-      expect(await call(tab, `/${name}/echo`, parsed)).toBe(200)
-
-      const byTicket = await tab.run(
-        async (path) => (await fetch(await window.client.ticketUrl(window.api + path))).json(),
-        `/${name}/echo?a=1`,
-      )
-      expect(byTicket).toMatchObject({ url: `/api/${name}/echo?a=1`, caller: { sub: 'ada' } })
-      expect(await openStream(tab, `/${name}/stream`)).toBe('data: ada\n\n')
-    }
-
-    // A service's own 401 is an answer like any other, even if it looks like the guard's.
-    const refuse = jest.fn((req, res) =>
-      res.status(401).set('WWW-Authenticate', 'Bearer error="invalid_token", reason="replayed"').end(),
-    )
-    node.app.use('/api/node/refuses', refuse)
-    expect([await call(tab, '/node/refuses'), refuse.mock.calls.length]).toEqual([401, 1])
-
-    await python.kill()
-    await streamEnds(tab, '/python/stream')
-    expect(await call(tab, '/python/echo')).toBe(504)
-    expect(await ask(tab, '/python/echo', UPLOAD_BYTES)).toEqual({ status: 504 })
-    await expectWorking(site, tab)
-    expect(site.events.filter(({ type }) => type === 'token_refused')).toEqual([])
+async function startGateway(target, current) {
+  const suite = await startSuite({
+    routes: (app) => app.use('/api', (...args) => current().forward(...args), proxyTo(target)),
   })
+  return { suite, login: await suite.signIn() }
+}
+
+it.each([
+  ['Python', startPythonService],
+  ['Node', startNodeService],
+])('rotates its key with no failed call to the %s service', async (_, startService) => {
+  const [old, next] = [newKey(), newKey()]
+  // The service first fetches the keys after the new one is published, as it would once its cache had expired.
+  const steps = [[old, next], [next, old], [next]].map((keys) => newServices(keys))
+  let services = steps[0]
+  const service = await startService(await serveKeys(() => services))
+  const { suite, login } = await startGateway(service.origin, () => services)
+  const call = suite.rolling(login.access_token)
+  for (services of steps) expect((await call({ path: '/api/echo' })).status).toBe(200)
+  // A key that was never published fails, so the service does check.
+  services = { ...newServices(), jwks: services.jwks }
+  expect((await call({ path: '/api/echo' })).status).toBe(401)
 })
 
-describe('the gateway, with no browser between', () => {
-  async function startGateway(target, current) {
-    const suite = await startSuite({
-      routes: (app) => app.use('/api', (...args) => current().forward(...args), proxyTo(target)),
+it('works with an RSA key', async () => {
+  const services = newServices(generateKeyPairSync('rsa', { modulusLength: 2048 }).privateKey)
+  const service = await startNodeService(await serveKeys(() => services), 'RS256')
+  const { suite, login } = await startGateway(service.origin, () => services)
+  await suite.call(login.access_token, { path: '/api/echo' }).expect(200)
+})
+
+const services = newServices()
+const authorized = (login) => ({ headers: { Authorization: `Bearer ${login.access_token}` } })
+
+it.each([
+  ['is down', async () => `http://127.0.0.1:${await freePort()}`, 504],
+  // The gateway answers 504 if its write fails before it has read the 413.
+  ['refuses it unread', () => listen((req, res) => res.writeHead(413).end()), expect.any(Number)],
+])(
+  'takes the whole of a large upload, as a browser expects, when the service %s',
+  async (_, start, status) => {
+    const { suite, login } = await startGateway(await start(), () => services)
+    const upload = httpRequest(`${suite.api}/api`, { method: 'POST', ...authorized(login) })
+    const [[response]] = await Promise.all([
+      once(upload, 'response'),
+      once(upload.end(Buffer.alloc(50e6)), 'finish'),
+    ])
+    expect(response.resume()).toMatchObject({
+      statusCode: status,
+      headers: { 'rolling-token': expect.any(String) },
     })
-    return { suite, login: await suite.signIn() }
-  }
+  },
+)
 
-  it.each([
-    ['Python', startPythonService],
-    ['Node', startNodeService],
-  ])('rotates its key with no failed call to the %s service', async (_, startService) => {
-    const [old, next] = [newKey(), newKey()]
-    // The service first fetches the keys after the new one is published, as it would once its cache had expired.
-    const steps = [[old, next], [next, old], [next]].map((keys) => newServices(keys))
-    let services = steps[0]
-    const service = await startService(await serveKeys(() => services))
-    const { suite, login } = await startGateway(service.origin, () => services)
-    const call = suite.rolling(login.access_token)
-    for (services of steps) expect((await call({ path: '/api/echo' })).status).toBe(200)
-    services = newServices()
-    expect((await call({ path: '/api/echo' })).status).toBe(401)
+it('cuts off an answer whose service dies, and P10: a stream whose login ends', async () => {
+  const answers = []
+  const service = await listen((req, res) => {
+    answers.push(res)
+    res.writeHead(200, { 'Content-Type': 'text/event-stream' }).write('data: 1\n\n')
   })
+  const { suite, login } = await startGateway(service, () => services)
+  const dying = await fetch(`${suite.api}/api`, authorized(login))
+  answers[0].destroy()
+  await expect(dying.text()).rejects.toThrow('terminated')
 
-  it('works with an RSA key', async () => {
-    const services = newServices(generateKeyPairSync('rsa', { modulusLength: 2048 }).privateKey)
-    const service = await startNodeService(await serveKeys(() => services), 'RS256')
-    const { suite, login } = await startGateway(service.origin, () => services)
-    await suite.call(login.access_token, { path: '/api/echo' }).expect(200)
-  })
-
-  const services = newServices()
-  const authorized = (login) => ({ headers: { Authorization: `Bearer ${login.access_token}` } })
-
-  it.each([
-    ['is down', async () => `http://127.0.0.1:${await freePort()}`, 504],
-    ['refuses it unread', () => listen((req, res) => res.writeHead(413).end()), expect.any(Number)],
-  ])(
-    'takes the whole of a large upload, as a browser expects, when the service %s',
-    async (_, start, status) => {
-      const { suite, login } = await startGateway(await start(), () => services)
-      const upload = httpRequest(`${suite.api}/api`, { method: 'POST', ...authorized(login) })
-      const [[response]] = await Promise.all([
-        once(upload, 'response'),
-        once(upload.end(Buffer.alloc(50e6)), 'finish'),
-      ])
-      expect(response.resume()).toMatchObject({
-        statusCode: status,
-        headers: { 'rolling-token': expect.any(String) },
-      })
-    },
+  const ending = await fetch(
+    `${suite.api}/api`,
+    authorized({ access_token: dying.headers.get('Rolling-Token') }),
   )
-
-  it('cuts off an answer whose service dies, and P10: a stream whose login ends', async () => {
-    const answers = []
-    const service = await listen((req, res) => {
-      answers.push(res)
-      res.writeHead(200, { 'Content-Type': 'text/event-stream' }).write('data: 1\n\n')
-    })
-    const { suite, login } = await startGateway(service, () => services)
-    const dying = await fetch(`${suite.api}/api`, authorized(login))
-    answers[0].destroy()
-    await expect(dying.text()).rejects.toThrow('terminated')
-
-    const ending = await fetch(
-      `${suite.api}/api`,
-      authorized({ access_token: dying.headers.get('Rolling-Token') }),
-    )
-    const hungUp = once(answers[1], 'close')
-    await suite.post('/revoke', { token: login.refresh_token, client_id: login.id })
-    await expect(ending.text()).rejects.toThrow('terminated')
-    await hungUp
-  })
+  const hungUp = once(answers[1], 'close')
+  await suite.post('/revoke', { token: login.refresh_token, client_id: login.id })
+  await expect(ending.text()).rejects.toThrow('terminated')
+  await hungUp
 })

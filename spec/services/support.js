@@ -12,6 +12,8 @@ export const newKey = () => generateKeyPairSync('ec', { namedCurve: 'P-256' }).p
 
 export const newServices = (privateKey = newKey()) => serviceTokens({ ...NAMES, privateKey })
 
+export const serveKeys = (current) => listen(express().get('/', (req, res) => res.json(current().jwks)))
+
 export const digestOf = (bytes) => createHash('sha256').update(bytes).digest('hex')
 
 /** It has the routes of fixtures/python-service.py, and any that the test adds to `app`. */

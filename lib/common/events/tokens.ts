@@ -16,7 +16,7 @@ interface Replayer extends Sender {
 }
 
 /** The theft alarm. */
-interface ReplayEvent extends LoginLabels, Partial<Replayer> {
+interface ReplayEvent extends LoginLabels, Replayer {
   type: 'replay'
   credential: 'access_token' | 'refresh_token' | 'code'
 }
@@ -49,7 +49,7 @@ export function reportTheft(
   report: Report,
   credential: ReplayEvent['credential'],
   { clientId, userId, familyId }: LoginLabels,
-  sender?: Replayer,
+  sender: Replayer,
 ): void {
   report({ type: 'replay', credential, clientId, userId, familyId, ...sender })
   report({ type: 'family_revoked', cause: 'theft', clientId, userId, familyId })
