@@ -35,6 +35,11 @@ export interface ClientRegistration {
   requireDpop?: boolean
   /** On authorizations started. Default: 1,000 a minute. */
   quota?: Partial<Quota>
+  /**
+   * Sends someone who is not signed in to the `login` hook where the quota would refuse them, and charges them
+   * as a user when they come back. No number of addresses can then shut new users out. Default: false.
+   */
+  signInWhenBusy?: boolean
   /** Keeps the last fifth of the quota for callers who have taken little. Default: on if no share is over 0.1. */
   crowd?: boolean
   /** Fractions of the quota. */
@@ -69,6 +74,7 @@ const client = shape({
   implicit: withDefault(boolean, false),
   requireDpop: withDefault(boolean, false),
   quota: quota(1000),
+  signInWhenBusy: withDefault(boolean, false),
   crowd: optional(boolean),
   shares: withDefault(
     shape({

@@ -1,37 +1,21 @@
 import type { Request, Response } from 'express'
-import { addressOf } from '../../addresses/request-address'
-import { quotaEvent, quotaRefusal, setQuotaHeaders } from '../../http/quota-headers'
+import { quotaRefusal } from '../../http/quota-headers'
 import { badRequest, Refused } from '../../http/refusal'
-import type { OneTimeId } from '../../tokens/client-id'
 import { requireOriginOf } from '../clients/app-origins'
 import { resolveRedirectUri } from '../clients/redirect-uris'
 import type { Client } from '../clients/registration'
 import type { Server } from '../context'
 import { continueAsUser } from '../interaction/consent'
 import { FAILED, insteadOfExpressErrorPage } from '../interaction/error-page'
-import { allowsLoginPage, startSignIn } from '../interaction/sign-in'
+import { allowsLoginPage, startSignIn, startSignInWhenBusy } from '../interaction/sign-in'
 import { knownBrowser } from '../quotas/known-browser'
-import { loginCharges, type Visitor } from '../quotas/login-quota'
 import { type AuthorizationRequest, checkRequest } from '../requests/authorization-request'
+import { admit, type Caller, identifyClient, spendId } from '../requests/one-time-id'
 import { formOf, type Parameters, queryOf } from '../requests/parameters'
 import { type ReplyAddress, sendError } from '../requests/replies'
 import { promptsOf } from '../requests/sign-in-hints'
 import { freshnessFor, isEnough } from '../users/freshness'
 import { sessionOf } from '../users/session'
-
-interface Caller {
-  id: OneTimeId
-  client: Client
-  reply: ReplyAddress
-}
-
-function identifyClient(server: Server, req: Request, query: Parameters): { id: OneTimeId; client: Client } {
-  const id = server.clientIds.read(query.required('client_id'))
-  const client = id && server.clients.get(id.parent)
-  if (id && client) return { id: { ...id, isAllowed: id.isAllowed || server.allow(id.address) }, client }
-  server.onEvent({ type: 'id_refused', reason: 'forged', address: addressOf(req).caller })
-  throw badRequest('invalid_client', 'client_id must be a one-time id from a page of a registered app.')
-}
 
 function replyAddressOf(query: Parameters, client: Client): ReplyAddress {
   const redirectUri = resolveRedirectUri(client.redirectUris, query.optional('redirect_uri'))
@@ -46,29 +30,8 @@ function replyAddressOf(query: Parameters, client: Client): ReplyAddress {
 
 /** Until the id and the redirect URI have both passed, nothing is redirected. */
 function callerOf(server: Server, req: Request, query: Parameters): Caller {
-  const { id, client } = identifyClient(server, req, query)
+  const { id, client } = identifyClient(server, req, query.required('client_id'))
   return { id, client, reply: replyAddressOf(query, client) }
-}
-
-/** Spends the id and charges the quota in one step. Returns why the id is of no use, if it is not. */
-async function spendId(
-  server: Server,
-  res: Response,
-  { id, client }: Caller,
-  userId: string | undefined,
-  visitor: Visitor,
-): Promise<'spent' | 'expired' | 'void' | undefined> {
-  if (server.gate.voids(id)) return 'void'
-  const { parent, nonce, issuedAt, expiresAt } = id
-  const charges = loginCharges(client, id, userId, visitor)
-  const result = await server.store.spendClientId(parent, { nonce, issuedAt, expiresAt, charges })
-  if (result.outcome === 'spent' || result.outcome === 'expired') return result.outcome
-
-  setQuotaHeaders(res, charges, result.usages)
-  if (result.outcome === 'admitted') return undefined
-  const refusal = quotaRefusal(charges, result.usages)
-  server.onEvent(quotaEvent(refusal, { clientId: parent, userId, address: id.address.caller }))
-  throw new Refused(refusal)
 }
 
 /** A request that cannot be granted is answered here, and then nothing is returned. */
@@ -99,25 +62,33 @@ async function answer(
   query: Parameters,
   caller: Caller,
 ): Promise<void> {
-  const { id, reply } = caller
+  const { id, client, reply } = caller
   const checked = requestOf(server, res, query, caller)
   if (!checked) return
-  const refuse = (error: string, why: string): void => sendError(res, server.issuer, reply, error, why)
 
   const session = await sessionOf(server, req, checked)
-  if (!session && reply.responseMode === 'json' && req.headers['sec-fetch-site'] === 'cross-site')
-    return refuse('interaction_required', 'The browser may have withheld its cookies. Use a redirect.')
-
-  const isSilent = !allowsLoginPage(server, checked)
-  const visitor = session ? {} : { browser: knownBrowser(server, req), isSilent }
-  const reason = await spendId(server, res, caller, session?.userId, visitor)
-  if (reason) {
-    server.onEvent({ type: 'id_refused', reason, clientId: id.parent, address: addressOf(req).caller })
-    return refuse('unauthorized_client', `This client_id is ${reason}. Get another.`)
+  if (!session && reply.responseMode === 'json' && req.headers['sec-fetch-site'] === 'cross-site') {
+    const why = 'The browser may have withheld its cookies. Use a redirect.'
+    return sendError(res, server.issuer, reply, 'interaction_required', why)
   }
 
   const { hints = {} } = checked
   const request = { ...checked, freshness: freshnessFor(session, hints) }
+  const isSilent = !allowsLoginPage(server, request)
+  const visitor = session ? {} : { browser: knownBrowser(server, req), isSilent }
+  const spending = await spendId(server, caller, session?.userId, visitor)
+
+  if (!session && client.signInWhenBusy && spending.outcome === 'over-quota') {
+    const { quota } = quotaRefusal(spending.charges, spending.usages)
+    if (await startSignInWhenBusy(server, req, res, caller, request))
+      return server.onEvent({
+        type: 'login_deferred',
+        quota,
+        clientId: id.parent,
+        address: id.address.caller,
+      })
+  }
+  if (!admit(server, res, caller, session?.userId, spending)) return
   if (session && isEnough(session, hints)) await continueAsUser(server, req, res, request, session)
   else await startSignIn(server, req, res, request)
 }

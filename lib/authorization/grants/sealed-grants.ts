@@ -1,6 +1,7 @@
 import { createCipheriv, createDecipheriv } from 'node:crypto'
 import { decodeBase64url, deriveKey, deriveKeys, hmac, type Secrets } from '../../common/crypto'
 import type { LoginLabels } from '../../common/events'
+import type { AuthorizationRequest } from '../requests/authorization-request'
 
 /** What every credential of a family says of it. */
 export interface Login {
@@ -25,6 +26,16 @@ export interface EndSessionGrant {
   expiresAt: number
 }
 
+/** An authorization whose id is not spent yet, while its person signs in. */
+export interface SealedPending {
+  /** The last segment of its `resumeUrl`. */
+  id: string
+  request: AuthorizationRequest
+  expiresAt: number
+  /** How many more times a session that is too old may be sent back to the login page. */
+  triesLeft: number
+}
+
 interface Grants {
   code: Login & {
     expiresAt: number
@@ -38,6 +49,7 @@ interface Grants {
   /** Ends its login and opens nothing, so a page may store it where its other tabs can find it. */
   revocation_handle: LoginLabels
   end_session: EndSessionGrant
+  pending: SealedPending
 }
 
 export interface GrantSealer {

@@ -32,7 +32,9 @@ export const notPending = (): Refused =>
     'This sign-in is finished, has expired or began in another browser. Go back to the app and sign in again.',
   )
 
-const urlOf = (server: Server, step: Step, id: string): string =>
+export const isStepId = (id: string): boolean => /^[\w-]{22}$/.test(id)
+
+export const urlOf = (server: Server, step: Step, id: string): string =>
   endpointUrl(server.issuer, stepPath(step) + id)
 
 /** A step's URL holds the hash of its cookie, so the URL is no use to another browser. */
@@ -60,7 +62,7 @@ export async function findPending(
   step: Step,
   id: string,
 ): Promise<Found | undefined> {
-  if (!/^[\w-]{22}$/.test(id)) return undefined
+  if (!isStepId(id)) return undefined
   const url = urlOf(server, step, id)
   const cookie = stepCookie(url, id)
   const browserSecret = cookie.read(req)

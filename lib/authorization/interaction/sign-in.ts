@@ -6,11 +6,13 @@ import { appAt, wayBack } from '../clients/way-back'
 import type { Server } from '../context'
 import { creditFinishedLogin } from '../quotas/finished-login'
 import type { AuthorizationRequest } from '../requests/authorization-request'
+import { admit, type Caller, identifyClient, refuseId, spendId } from '../requests/one-time-id'
 import { sendError } from '../requests/replies'
 import { isFresh, msUntilDistinct } from '../users/freshness'
 import { appOf, sessionOf } from '../users/session'
 import { continueAsUser } from './consent'
 import { findPending, notPending, suspend } from './pending'
+import { findSealed, suspendSealed } from './sealed-pending'
 
 // Long enough to see that the page is not the app.
 const FORWARD_AFTER_SECONDS = 2
@@ -50,8 +52,36 @@ export async function startSignIn(
   await callLoginHook(server, req, res, request, await suspend(server, res, 'resume', { request }))
 }
 
+/**
+ * Someone whose id expires while they sign in is given another by their app, and does not notice.
+ * But a request that steers the sign-in would show the login page again, so that one is best renewed first.
+ */
+function needsFresherId({ id }: Caller, { hints, freshness }: AuthorizationRequest): boolean {
+  const isHalfGone = Date.now() > (id.issuedAt + id.expiresAt) / 2
+  return isHalfGone && (hints?.prompt !== undefined || freshness !== undefined)
+}
+
+/** For someone who is over the anonymous quota. Spends, charges and stores nothing. False if it sent no answer. */
+export async function startSignInWhenBusy(
+  server: Server,
+  req: Request,
+  res: Response,
+  caller: Caller,
+  request: AuthorizationRequest,
+): Promise<boolean> {
+  if (!allowsLoginPage(server, request)) sendLoginRequired(server, res, request)
+  else if (needsFresherId(caller, request)) refuseId(server, res, caller, 'expired')
+  else {
+    const resumeUrl = suspendSealed(server, res, request)
+    if (resumeUrl === undefined) return false
+    await callLoginHook(server, req, res, request, resumeUrl)
+  }
+  return true
+}
+
 export async function resumeSignIn(server: Server, req: Request, res: Response, id: string): Promise<void> {
-  const pending = await findPending(server, req, res, 'resume', id)
+  const sealed = findSealed(server, req, res, id)
+  const pending = sealed ?? (await findPending(server, req, res, 'resume', id))
   if (!pending) {
     const backUrl = wayBack(server, req)
     // Without a session the browser may be refusing cookies, and an app that calls login() by itself would loop.
@@ -67,9 +97,18 @@ export async function resumeSignIn(server: Server, req: Request, res: Response, 
   if (!session || (!isDone && (await pending.takeSecondTry())))
     return callLoginHook(server, req, res, request, pending.url)
 
-  await pending.finish()
-  if (!isDone)
+  if (!isDone) {
+    await pending.finish()
     return sendError(res, server.issuer, request, 'login_required', 'The user did not sign in again.')
-  await creditFinishedLogin(server, req, res, { oneTimeId: request.oneTimeId, userId: session.userId })
+  }
+
+  const { userId } = session
+  if (sealed) {
+    // Before it is finished, so that after a 429 or a 503 a reload can try again.
+    const caller = { ...identifyClient(server, req, request.oneTimeId), reply: request }
+    if (!admit(server, res, caller, userId, await spendId(server, caller, userId))) return
+  }
+  await pending.finish()
+  if (!sealed) await creditFinishedLogin(server, req, res, { oneTimeId: request.oneTimeId, userId })
   await continueAsUser(server, req, res, request, session)
 }

@@ -1,4 +1,5 @@
 import type { EndCause } from '../../protocol'
+import type { QuotaName } from './quotas'
 import type { Sender } from './tokens'
 
 export interface LoginLabels {
@@ -30,4 +31,12 @@ interface UserRevoked {
   exceptSession?: string
 }
 
-export type LoginEvent = LoginStart | LoginEnd | UserRevoked
+/** With `signInWhenBusy`, someone who is not signed in was over this quota, and was told to sign in first. */
+interface LoginDeferred {
+  type: 'login_deferred'
+  quota: QuotaName
+  clientId: string
+  address: string
+}
+
+export type LoginEvent = LoginDeferred | LoginStart | LoginEnd | UserRevoked
