@@ -70,7 +70,10 @@ const PARTS: Record<string, () => Promise<void>> = {
   async batches() {
     const redis = await startRedis()
     const cpu = await cpuClock(redis)
-    const calls = await storeCallers(redisStore({ client: await clientOf(redis.url), timeoutMs: 10_000 }), 512)
+    const calls = await storeCallers(
+      redisStore({ client: await clientOf(redis.url), timeoutMs: 10_000 }),
+      512,
+    )
     const rows = []
     for (const batch of [1, 2, 4, 16, 128]) {
       const before = await cpu()

@@ -22,7 +22,13 @@ export async function storeCallers(store: Store, users: number): Promise<(() => 
     const expiresAt = Date.now() + HOUR
     let position = 0
     return async () => {
-      const token = { generation: 0, lane: 0, position: position++, expiresAt, attempt: randomBytes(8).toString('hex') }
+      const token = {
+        generation: 0,
+        lane: 0,
+        position: position++,
+        expiresAt,
+        attempt: randomBytes(8).toString('hex'),
+      }
       const { outcome } = await store.spendAccessToken('shop', { ...login, ...token, charges })
       if (outcome !== 'admitted') throw new Error(`A call was ${outcome}`)
     }

@@ -1,6 +1,5 @@
 // The application's own quotas, and reading or resetting any quota's count.
-import type { QuotaKind } from '../common/events'
-import type { Usage } from './charges'
+import type { Usage, WindowId } from './charges'
 import { type Bucket, bucketEnd, timeToFree, totalOf } from './sliding-window'
 
 /** The calendar's, in UTC. */
@@ -11,7 +10,7 @@ export type Span = number | Period
 
 /** One subject's counts under one quota. There is a count for each span that the quota was used with. */
 export interface Counter {
-  name: QuotaKind
+  name: WindowId['name']
   /** The application's name for a `custom` quota. */
   ownName?: string
   subject: string

@@ -14,8 +14,8 @@ import * as familyScripts from './scripts/families'
 import * as quotaScripts from './scripts/quotas'
 import * as recordScripts from './scripts/records'
 import type { DeclareKey, Shard } from './shard'
-import { type SpendCall, writeSpend } from './spend-call'
 import { type ForEachApp, userMethods } from './user-methods'
+import { packSpend } from './spend-call'
 
 /** Those that were used last. */
 const SHARDS_TO_CHECK = 8
@@ -111,11 +111,7 @@ export function redisStore(options: RedisStoreOptions): Store {
     },
 
     spendAccessToken: (app, token) =>
-      of(app).run(
-        familyScripts.spendAccessToken,
-        (key, first: SpendCall | undefined) => writeSpend(key, token, first),
-        readDecision<TokenRefused>,
-      ),
+      of(app).run(familyScripts.spendAccessToken, (key) => packSpend(key, token), readDecision<TokenRefused>),
 
     startGeneration: (app, grant) =>
       of(app).run(

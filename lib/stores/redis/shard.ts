@@ -1,16 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { randomText } from '../../common/crypto'
 import { StoreError } from '../store'
-import type { Link, SendToServer } from './clients/link'
+import type { Command, Link, SendToServer } from './clients/link'
 import type { Connection } from './connection'
 import { Route, SLOT_IS_MOVING } from './route'
 import type { Script } from './scripts/script'
 
-/**
- * Declares a key to the script, and returns its index in KEYS. A batch names each key once,
- * unless it is told that looking for an earlier mention is not worth the time.
- */
-export type DeclareKey = (name: string, mentions?: 'rare') => number
+/** Declares a key to the script, and returns its index in KEYS. A batch names each key once. */
+export type DeclareKey = (name: string) => number
 
 interface Batch {
   script: Script
@@ -56,16 +53,16 @@ export class Shard {
   }
 
   /**
-   * Calls made in one turn of the event loop travel as one command. `describe` is shown the command's first call,
-   * so that it may leave out what that one says already. `read` makes the result out of the script's reply.
+   * Calls made in one turn of the event loop travel as one command. `describe` gives the call as an object,
+   * or as bytes if the script is packed. `read` makes the result out of the script's reply.
    */
-  run<Result, Call extends object = object>(
+  run<Result>(
     script: Script,
-    describe: (key: DeclareKey, first: Call | undefined) => Call,
+    describe: (key: DeclareKey) => object,
     read?: (reply: never) => Result,
   ): Promise<Result> {
     const batch = this.#open.get(script) ?? this.#startBatch(script)
-    const count = batch.calls.push(describe(batch.declare, batch.calls[0] as Call | undefined))
+    const count = batch.calls.push(describe(batch.declare))
     if (count === MAX_CALLS_PER_BATCH) this.#open.delete(script)
     return batch.results.then((replies) =>
       read ? read(replies[count - 1] as never) : (replies[count - 1] as Result),
@@ -110,8 +107,7 @@ export class Shard {
   #startBatch(script: Script): Batch {
     const keys: string[] = []
     const indexes = new Map<string, number>()
-    const declare: DeclareKey = (name, mentions) => {
-      if (mentions === 'rare') return keys.push(this.keyPrefix + name)
+    const declare: DeclareKey = (name) => {
       let index = indexes.get(name)
       if (index === undefined) indexes.set(name, (index = keys.push(this.keyPrefix + name)))
       return index
@@ -128,7 +124,9 @@ export class Shard {
   }
 
   async #send({ script, keys, calls }: Batch, link: Link, deadline: number): Promise<unknown[]> {
-    const rest = [JSON.stringify(calls)]
+    const rest: Command = [
+      calls[0] instanceof Buffer ? Buffer.concat(calls as Buffer[]) : JSON.stringify(calls),
+    ]
     let receipt: string | undefined
     if (script.writes && this.connection.client.resends) {
       receipt = this.#freeReceipts.pop() ?? `${this.keyPrefix}receipt:${randomText(12)}`
@@ -154,12 +152,7 @@ export class Shard {
     }
   }
 
-  async #evaluate(
-    link: Link,
-    { sha, source }: Script,
-    args: string[],
-    deadline: number,
-  ): Promise<BatchReply> {
+  async #evaluate(link: Link, { sha, source }: Script, args: Command, deadline: number): Promise<BatchReply> {
     for (let isCached = true; ;) {
       try {
         const command = isCached ? ['EVALSHA', sha, ...args] : ['EVAL', source, ...args]

@@ -2,14 +2,14 @@
 import type { EventEmitter } from 'node:events'
 import { isRecord } from '../../../common/checks'
 import { SECOND } from '../../../common/time'
-import { type ClientLink, holdWhile, ignore, type Link, type Spare, startingNode } from './link'
+import { type ClientLink, type Command, holdWhile, ignore, type Link, type Spare, startingNode } from './link'
 
 /** The parts of a `Redis` or a `Cluster` that we use. */
 export interface Ioredis extends EventEmitter {
   status: string
   options: { keyPrefix?: string | Buffer; host?: string; port?: number; db?: number }
   condition?: { select: number } | null
-  createBuiltinCommand(name: string): { string(args: string[]): Promise<unknown> }
+  createBuiltinCommand(name: string): { string(args: Command): Promise<unknown> }
   connect(...args: unknown[]): Promise<unknown>
   disconnect(reconnect?: boolean): void
   quit(...args: unknown[]): Promise<unknown>
@@ -31,8 +31,8 @@ export function isIoredis(value: unknown): value is Ioredis {
 }
 
 /** Unlike `call`, this escapes auto-pipelining, which in a Cluster would group our scripts by the wrong word. */
-function send(client: Ioredis, [name = '', ...args]: string[]): Promise<unknown> {
-  return client.createBuiltinCommand(name.toLowerCase()).string.call(client, args)
+function send(client: Ioredis, [name = '', ...args]: Command): Promise<unknown> {
+  return client.createBuiltinCommand(String(name).toLowerCase()).string.call(client, args)
 }
 
 function mastersOf(cluster: Cluster, slot: number | undefined): Ioredis[] {

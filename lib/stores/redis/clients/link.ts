@@ -1,13 +1,16 @@
 // What the store needs of a Redis client, whichever package made it.
 import type { EventEmitter } from 'node:events'
 
+/** A command's name, then its arguments. */
+export type Command = (string | Buffer)[]
+
 /** Sends a command to one server. */
 export type SendToServer = (command: string[]) => Promise<unknown>
 
 /** A way to reach Redis: the application's client, or a spare. */
 export interface Link {
   /** Sends a command to the master that holds `key`. */
-  send(key: string, command: string[]): Promise<unknown>
+  send(key: string, command: Command): Promise<unknown>
   /** What the client believes. It can be wrong either way, so false only makes us test the link. */
   seemsReady(): boolean
   /** A Cluster's masters as the client knows them: all, or the one that holds a slot. Absent if no Cluster. */

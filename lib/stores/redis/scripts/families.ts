@@ -1,8 +1,8 @@
 // The twin of ../../memory/families.ts. A family is a hash; docs/deployment.md lists its fields.
 import { ATTEMPT_CHAIN_LENGTH, ATTEMPT_DIGITS, MAX_LANES } from '../../../protocol'
 import { CAUSE_OF_END, LOG_END } from './login-ends'
-import { PLAIN_SPEND } from './plain-spend'
 import { PUT_IN_LIST, REVOKE_CHOSEN, WAS_REVOKED } from './login-list'
+import { PLAIN_SPEND, UNPACK_SPEND } from './plain-spend'
 import { QUOTAS } from './quotas'
 import { script } from './script'
 
@@ -89,13 +89,17 @@ local function decide(call)
 end`,
 })
 
-/** ../spend-call.ts says how a call is written. */
 export const spendAccessToken = script({
+  isPacked: true,
   shortcut: PLAIN_SPEND,
   body: `${QUOTAS}${RULES}
+-- The calls of a batch nearly always have the same charges.
+local decoded = {}
+
 local function decide(call)
-  local familyKey, user, ends, generation, laneField, position, expiresAt, attempt, charges = unpack(call)
-  local family, refusal = find(KEYS[familyKey], KEYS[user], laneField)
+  ${UNPACK_SPEND}
+  local attempt = string.format('%08x%08x', attemptHigh, attemptLow)
+  local family, refusal = find(KEYS[family], KEYS[user], laneField)
   refusal = refusal or checkPlace(family, generation, position, attempt, ends)
   if refusal then return refusal end
   if now >= expiresAt then return refused('expired') end
@@ -105,7 +109,8 @@ local function decide(call)
   advanceLane(family, position, attempt)
   -- A generation's first token to be spent shows that the answer which opened it has arrived.
   if not family.lane then redis.call('HDEL', family.key, 'answer') end
-  return chargeAll(charges or calls[1][9], user)
+  decoded[charges] = decoded[charges] or cjson.decode(charges)
+  return chargeAll(decoded[charges], user)
 end`,
 })
 

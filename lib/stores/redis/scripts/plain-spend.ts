@@ -1,5 +1,14 @@
 import { WINDOW_BUCKETS } from '../../charges'
-import { CALLER, VERDICT } from './quotas'
+import { VERDICT } from './quotas'
+
+/**
+ * Reads `call`, which ../spend-call.ts has packed. A room is the highest count at which the call is plain.
+ * `charges` is JSON that says all about the quotas, and only the full rules read it.
+ */
+export const UNPACK_SPEND = `
+local family, user, ends, generation, position, expiresAt, attemptHigh, attemptLow,
+  cost, ownRoom, ownWindowMs, shared, sharedRoom, sharedWindowMs,
+  laneField, ownField, sharedField, charges = struct.unpack('<ddddddddddddddssss', call)`
 
 /**
  * Decides the API calls that are plain: a live token, and quotas with plenty of room. Nearly all are, and merely
@@ -29,45 +38,39 @@ local function withHit(stored, windowMs, cost)
   return window, used, firstHit + windowMs - now, keepMs
 end
 
--- The app's window is written once, after the last call.
-local appKey, appField, appWindow, appKeepMs
+-- The app's window is read before the first call, and written after the last.
+local app, appWindowField, appWindow, appKeepMs
 
-for index = 1, #calls do
-  local family, user, _, generation, laneField, position, expiresAt, attempt, charges = unpack(calls[index])
-  local own, shared, third = unpack(charges or calls[1][9])
-  if not own or own[1] ~= ${CALLER} or own[6] ~= nil or third or now >= expiresAt then break end
+for index, call in ipairs(calls) do
+  ${UNPACK_SPEND}
+  if ownRoom < 0 or now >= expiresAt then break end
 
   family, user = KEYS[family], KEYS[user]
   local current, epoch, ended, lane = unpack(redis.call('HMGET', family, 'gen', 'epoch', 'ended', laneField))
-  local userEpoch, stored = unpack(redis.call('HMGET', user, 'epoch', own[2]))
+  local userEpoch, stored = unpack(redis.call('HMGET', user, 'epoch', ownField))
   if not epoch or epoch ~= userEpoch or ended or tonumber(current) ~= generation then break end
   if lane and position < struct.unpack('>I4', lane) then break end
 
-  local window, used, resetMs, keepMs = withHit(stored or '\\0\\0\\0\\0', own[4], own[5])
-  used = used + own[5]
-  if used > own[3] then break end
+  local window, used, resetMs, keepMs = withHit(stored or '\\0\\0\\0\\0', ownWindowMs, cost)
+  if used > ownRoom then break end
 
-  if shared then
-    local key, field, limit, windowMs, cost, _, entry = unpack(shared)
-    key = KEYS[key]
-    if not key or key == user or entry or (appKey and (key ~= appKey or field ~= appField)) then break end
-    local before = appWindow or redis.call('HGET', key, field)
-    if not before then break end
-    local after, appUsed, appResetMs, keepAppMs = withHit(before, windowMs, cost)
-    -- From four fifths on, the crowd rule has a say.
-    if appUsed * 5 >= limit * 4 or appUsed + cost > limit then break end
-    appKey, appField, appWindow, appKeepMs = key, field, after, appKeepMs or keepAppMs
-    results[index] = string.format('${VERDICT.fits} %d %d ${VERDICT.fits} %d %d ', used, resetMs, appUsed + cost, appResetMs)
+  if shared == 0 then
+    results[index] = string.format('${VERDICT.fits} %d %d', used + cost, resetMs)
   else
-    results[index] = string.format('${VERDICT.fits} %d %d ', used, resetMs)
+    if app and (app ~= KEYS[shared] or appWindowField ~= sharedField) then break end
+    local before = appWindow or redis.call('HGET', KEYS[shared], sharedField)
+    if not before then break end
+    local after, appUsed, appResetMs, keepAppMs = withHit(before, sharedWindowMs, cost)
+    if appUsed > sharedRoom then break end
+    app, appWindowField, appWindow, appKeepMs = KEYS[shared], sharedField, after, appKeepMs or keepAppMs
+    results[index] = string.format('${VERDICT.fits} %d %d ${VERDICT.fits} %d %d', used + cost, resetMs, appUsed + cost, appResetMs)
   end
 
-  local high, low = tonumber(string.sub(attempt, 1, 8), 16), tonumber(string.sub(attempt, 9), 16)
-  redis.call('HSET', family, laneField, struct.pack('>I4I4I4', position + 1, high, low))
+  redis.call('HSET', family, laneField, struct.pack('>I4I4I4', position + 1, attemptHigh, attemptLow))
   if not lane then redis.call('HDEL', family, 'answer') end
-  redis.call('HSET', user, own[2], window)
+  redis.call('HSET', user, ownField, window)
   if keepMs then redis.call('PEXPIREAT', user, string.format('%d', now + keepMs), 'GT') end
 end
 
-if appKey then redis.call('HSET', appKey, appField, appWindow) end
-if appKeepMs then redis.call('PEXPIREAT', appKey, string.format('%d', now + appKeepMs), 'GT') end`
+if app then redis.call('HSET', app, appWindowField, appWindow) end
+if appKeepMs then redis.call('PEXPIREAT', app, string.format('%d', now + appKeepMs), 'GT') end`

@@ -86,12 +86,9 @@ local function assess(window, limit, cost, crowd)
   return excess > 0 and FULL or FITS, timeToFree(window, excess)
 end
 
--- Every call of the batch uses these again. Making and collecting tables costs Redis more than its commands do.
-local charged, verdicts, resets = {}, {}, {}
-
 local function chargeAll(charges, caller)
   callerIndex = caller
-  local fits, usages = true, ''
+  local fits, usages, charged, verdicts, resets = true, '', {}, {}, {}
   for i = 1, #charges do
     local key, field, limit, windowMs, cost, crowd = unpack(charges[i])
     charged[i] = windowAt(key, field, windowMs)
@@ -121,7 +118,8 @@ local function save(key, field, window)
   end
   local older = string.sub(window.stored, window.oldest, kept)
   redis.call('HSET', key, field, struct.pack(WINDOW, window.used, older, lastHit, count))
-  keepUntil(key, lastHit + window.windowMs + 1)
+  -- Long enough for any later hit in this bucket, since ./plain-spend.ts sets no expiry for those.
+  keepUntil(key, math.ceil(lastHit + window.windowMs + window.windowMs / ${WINDOW_BUCKETS}) + 1)
 end
 
 local function saveShrunk(key, field, window)

@@ -9,23 +9,29 @@ export interface Script {
 interface Parts {
   /** Redis's script flags. Without one, a script is refused whole once `maxmemory` is reached. */
   flags?: 'allow-oom' | 'no-writes'
+  /** The calls are strings of bytes, each after its length, in place of JSON. */
+  isPacked?: boolean
   /** Lua that may answer the first of the `calls`, in `results`. If it answers all, the body never runs. */
   shortcut?: string
   /** Lua that defines `decide(call)`, and may add functions to `finishers`. */
   body: string
 }
 
+const SPLIT_CALLS = `
+local at = 1
+while at <= #ARGV[2] do calls[#calls + 1], at = struct.unpack('>I4c0', ARGV[2], at) end`
+
 // Covers our own second try, whose deadline may be a little later.
 const RECEIPT_MARGIN_MS = 1000
 
 /**
  * Every script decides a batch of calls, in order, at one instant of Redis's clock.
- * ARGV[1] is the deadline and ARGV[2] the calls, as JSON. A call names its keys by their index in KEYS.
+ * ARGV[1] is the deadline and ARGV[2] the calls. A call names its keys by their index in KEYS.
  *
  * Some clients send a command again when its reply was lost. For them, ARGV[3] numbers the batch and the last key
  * is a receipt, which holds that number and the results. A second copy gets those results, and changes nothing.
  */
-export function script({ flags, shortcut = '', body }: Parts): Script {
+export function script({ flags, isPacked, shortcut = '', body }: Parts): Script {
   const source = `#!lua${flags ? ` flags=${flags}` : ''}
 -- Lua finds a local much faster than a global.
 local KEYS, redis, math, string, struct, tonumber, unpack = KEYS, redis, math, string, struct, tonumber, unpack
@@ -44,7 +50,8 @@ end
 -- The caller has answered 503 by now, so nothing may be spent or charged.
 if now > deadline then return cjson.encode({ now = now }) end
 
-local calls, results = cjson.decode(ARGV[2]), {}
+local calls, results = {}, {}
+${isPacked ? SPLIT_CALLS : 'calls = cjson.decode(ARGV[2])'}
 do ${shortcut}
 end
 
