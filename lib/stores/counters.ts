@@ -36,5 +36,5 @@ export const ownCounter = (name: string, holder: Holder): AppCounter => ({
 /** For a user, this also empties the crowd rule's record, which would otherwise still hold their calls against them. */
 export async function resetCounter(store: Store, { app, counter }: AppCounter): Promise<void> {
   await store.resetCounts(app, counter)
-  if (counter.name === 'user') await store.resetCounts(app, { ...counter, name: 'taken' as Counter['name'] })
+  if (counter.name === 'user') await store.resetCounts(app, { ...counter, name: 'taken' })
 }
