@@ -8,8 +8,19 @@ Commands:
       --for <time>        How long, such as 90s, 15m, 12h or 30d (default: for good)
       --reason <text>     Shown by list
   unban <address|CIDR>  Lift a ban and forgive its offences
-  revoke <user id>      End all of a user's logins
+  logins <user id>      Show a user's live logins
       --client <id>       At this parent client only
+  revoke <user id>      End all of a user's logins. A session that lives on can sign in again
+      --client <id>       At this parent client only
+      --login <id>        Only this login, as shown by logins
+      --session <label>   Only the logins of this session, which is one device
+      --except-session <label>
+                          All but the logins of this session
+  usage <user id>       Show what a user has taken of apiGuard's quota
+      --client <id>       At this parent client (default: wherever they have a login)
+      --quota <name>      Of this quota() instead. The id may then be a key or an address
+      --by <kind>         With --quota: user, key or address (default: whichever has a count)
+  reset <user id>       Set to zero what usage shows, given the same options. It signs nobody out
   token <user id>       Print one live access token, signed with $SPA_GUARD_SECRET
       --client <id>       The parent client (required)
       --issuer <url>      As given to apiGuard (required)

@@ -17,7 +17,8 @@ const OPTIONS = {
   help: { type: 'boolean', short: 'h' },
 } as const
 
-const args = process.argv.slice(2)
+// A login's id may start with a dash, which parseArgs takes as a value only in the form --login=<id>.
+const args = process.argv.slice(2).join('\0').replace('\0--login\0', '\0--login=').split('\0')
 const wantsJson = args.includes('--json')
 
 /** Stops if the servers plainly use another prefix. An empty store gets a warning: it may be new, or idle. */

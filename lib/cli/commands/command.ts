@@ -7,6 +7,11 @@ export const COMMAND_FLAGS = {
   for: { type: 'string' },
   reason: { type: 'string' },
   client: { type: 'string' },
+  login: { type: 'string' },
+  session: { type: 'string' },
+  'except-session': { type: 'string' },
+  quota: { type: 'string' },
+  by: { type: 'string' },
   issuer: { type: 'string' },
   audience: { type: 'string' },
   scope: { type: 'string', multiple: true },
@@ -50,3 +55,11 @@ export function parseDuration(text: string, flag: string): number {
 }
 
 export const timeOf = (ms: number): string => new Date(ms).toISOString()
+
+export function table(headings: string[], rows: string[][]): string {
+  const lines = [headings, ...rows]
+  const widths = headings.map((_, column) => Math.max(...lines.map((cells) => cells[column]?.length ?? 0)))
+  const pad = (cells: string[]): string =>
+    cells.map((cell, column) => cell.padEnd(widths[column] ?? 0)).join('  ')
+  return lines.map((cells) => pad(cells).trimEnd()).join('\n')
+}

@@ -3,7 +3,8 @@ import { examine } from '../doctor'
 import { describeFindings } from '../doctor/report'
 import { ban, list, unban } from './bans'
 import type { Command } from './command'
-import { revoke, token } from './logins'
+import { logins, revoke, token } from './logins'
+import { reset, usage } from './quotas'
 
 const doctor: Command = {
   flags: [],
@@ -14,4 +15,6 @@ const doctor: Command = {
   },
 }
 
-export const COMMANDS = new Map(Object.entries({ list, ban, unban, revoke, token, doctor }))
+export const COMMANDS = new Map(
+  Object.entries({ list, ban, unban, revoke, logins, usage, reset, token, doctor }),
+)
