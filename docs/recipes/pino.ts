@@ -3,7 +3,6 @@ import type { Level, Logger } from 'pino'
 
 const LEVELS: Partial<Record<GuardEvent['type'], Level>> = {
   id_issued: 'debug',
-  quota_low: 'warn',
   ban: 'warn',
   replay: 'warn',
   store_fault: 'error',

@@ -32,6 +32,6 @@ export function countEvents(registry: Registry): (event: GuardEvent) => void {
   return (event) => {
     const type = 'reportOnly' in event ? 'quota_would_refuse' : event.type
     // In a flood, one event stands for many.
-    events.inc({ type, detail: detailOf(event) }, 'count' in event ? event.count : 1)
+    events.inc({ type, detail: detailOf(event) }, event.count ?? 1)
   }
 }

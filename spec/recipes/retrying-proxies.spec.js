@@ -127,7 +127,10 @@ describe('a GET whose handler outlasts the patience of nginx with two upstreams'
     // Only the slow route has a short timeout, so that a busy machine can still sign in.
     await withTwoUpstreams(port, app, (text) =>
       text.replace(/ {2}location \/ .*\n {2}}/s, (location) => {
-        const impatient = location.replace('proxy_read_timeout 1h;', `proxy_read_timeout 1500ms; ${nginxSettings}`)
+        const impatient = location.replace(
+          'proxy_read_timeout 1h;',
+          `proxy_read_timeout 1500ms; ${nginxSettings}`,
+        )
         return `${location}\n${impatient.replace('location / ', 'location /api/report ')}`
       }),
     )

@@ -80,27 +80,30 @@ async function orderTea(url) {
 const hasColour = (page, colour) =>
   page.waitForFunction((colour) => getComputedStyle(document.querySelector('h1')).color === colour, colour)
 
-it.each(VERSIONS)("%s's dev server, with React under StrictMode, signs in once and hot-reloads", async (vite) => {
-  const [root, port] = [viteProject(), await freePort()]
-  const server = startScript('spec/recipes/fixtures/vite-server.js', {}, root, `${port}`, vite)
-  await server.printed(/listening/)
-  const { page, problems } = await orderTea(`http://127.0.0.1:${port}/deep/link`)
-  const requests = (name) => server.output().split(`request ${name}\n`).length - 1
+it.each(VERSIONS)(
+  "%s's dev server, with React under StrictMode, signs in once and hot-reloads",
+  async (vite) => {
+    const [root, port] = [viteProject(), await freePort()]
+    const server = startScript('spec/recipes/fixtures/vite-server.js', {}, root, `${port}`, vite)
+    await server.printed(/listening/)
+    const { page, problems } = await orderTea(`http://127.0.0.1:${port}/deep/link`)
+    const requests = (name) => server.output().split(`request ${name}\n`).length - 1
 
-  writeFileSync(path.join(root, 'style.css'), 'h1 { color: rgb(4, 5, 6) }')
-  await hasColour(page, 'rgb(4, 5, 6)')
-  // StrictMode ran each effect twice.
-  expect(['/authorize', '/token', '/api/orders'].map(requests)).toEqual([1, 1, 2])
+    writeFileSync(path.join(root, 'style.css'), 'h1 { color: rgb(4, 5, 6) }')
+    await hasColour(page, 'rgb(4, 5, 6)')
+    // StrictMode ran each effect twice.
+    expect(['/authorize', '/token', '/api/orders'].map(requests)).toEqual([1, 1, 2])
 
-  writeFileSync(path.join(root, 'item.ts'), "export const item = 'coffee'")
-  await page.getByText('ada ordered coffee').click()
-  await page.getByText('Signed out: logout').waitFor()
-  await page.getByRole('button', { name: 'Sign in' }).click()
-  await page.getByText('ada ordered coffee').waitFor()
-  expect([page.url(), problems]).toEqual([`http://127.0.0.1:${port}/deep/link`, []])
-  // Left to itself, hot reload opens a port of its own on every interface.
-  expect(server.output().match(/^opens .*/gm)).toEqual([`opens ${port} 127.0.0.1`])
-})
+    writeFileSync(path.join(root, 'item.ts'), "export const item = 'coffee'")
+    await page.getByText('ada ordered coffee').click()
+    await page.getByText('Signed out: logout').waitFor()
+    await page.getByRole('button', { name: 'Sign in' }).click()
+    await page.getByText('ada ordered coffee').waitFor()
+    expect([page.url(), problems]).toEqual([`http://127.0.0.1:${port}/deep/link`, []])
+    // Left to itself, hot reload opens a port of its own on every interface.
+    expect(server.output().match(/^opens .*/gm)).toEqual([`opens ${port} 127.0.0.1`])
+  },
+)
 
 describe("Vite's dev server on its own port", () => {
   async function startBehindProxy(proxy, vite = 'vite') {
@@ -142,12 +145,15 @@ describe("Vite's dev server on its own port", () => {
     expect([revocation.status(), problems]).toEqual([200, []])
   })
 
-  it.each(VERSIONS)("leaves /login to an app that has its own page there, and passes on its form, in %s", async (vite) => {
-    const url = `${await startBehindProxy('proxyTo(target)', vite)}/login`
-    const textOf = async (init) => (await fetch(url, init)).text()
-    expect(await textOf({ headers: { Accept: 'text/html' } })).toContain('<div id="app">')
-    expect(await textOf({ method: 'POST' })).toBe('Express got a POST')
-  })
+  it.each(VERSIONS)(
+    'leaves /login to an app that has its own page there, and passes on its form, in %s',
+    async (vite) => {
+      const url = `${await startBehindProxy('proxyTo(target)', vite)}/login`
+      const textOf = async (init) => (await fetch(url, init)).text()
+      expect(await textOf({ headers: { Accept: 'text/html' } })).toContain('<div id="app">')
+      expect(await textOf({ method: 'POST' })).toBe('Express got a POST')
+    },
+  )
 
   it('gives /login to Express if asked to', async () => {
     const origin = await startBehindProxy("proxyTo(target, ['api', 'login'])")
