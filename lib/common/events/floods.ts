@@ -30,7 +30,8 @@ interface Tally {
 
 type KindTally = Tally & { callers: Map<string, Tally> }
 
-const canFlood = ({ type }: GuardEvent): boolean => /_refused$|^quota_low$|^store_fault$/.test(type)
+const canFlood = ({ type }: GuardEvent): boolean =>
+  /_refused$|^(login_deferred|quota_low|store_fault)$/.test(type)
 
 /**
  * Passes on the first few refusals of each kind at once. The rest are counted, and when the window ends
