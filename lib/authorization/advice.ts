@@ -2,7 +2,7 @@
 // They get a warning and not an error, because released programs must still start.
 import { warnOnce } from '../common/warnings'
 import type { Client } from './clients/registration'
-import type { Settings } from './options'
+import type { AuthorizationServerOptions, Lifetimes, Settings } from './options'
 
 const PRIVILEGED_WORD =
   /^((super|sys|site|org)?admin(istrat[a-z]+)?|super(user)?|root|sudo|staff|owner|moderator|impersonate)s?$/
@@ -22,6 +22,36 @@ function adviseOnScopes({ getScopes }: Settings, client: Client): void {
   )
 }
 
-export function adviseOn(settings: Settings): void {
+/** Each option that was given and can do nothing, with its fix. */
+function withoutEffect(settings: Settings, given: Partial<Lifetimes> = {}): string[] {
+  const { secret, clientIdSecret, getScopes, lifetimes } = settings
+  const clients = [...settings.clients.values()]
+  const longerThan = (name: keyof Lifetimes, limit: keyof Lifetimes): string | false =>
+    (given[name] ?? 0) > lifetimes[limit] &&
+    `lifetimes.${name} is cut short, since the login ends after lifetimes.${limit}. Raise that too.`
+
+  return [
+    longerThan('idleMs', 'familyMs'),
+    longerThan('generationMs', 'familyMs'),
+    longerThan('codeMs', 'idleMs'),
+    given.consentMs !== undefined &&
+      !clients.some(({ consent }) => consent) &&
+      'lifetimes.consentMs does nothing, since every client has consent: false. Remove one or the other.',
+    given.fragmentTokenMs !== undefined &&
+      !clients.some(({ implicit }) => implicit) &&
+      'lifetimes.fragmentTokenMs does nothing, since no client has implicit: true. Access tokens last lifetimes.generationMs.',
+    getScopes !== undefined &&
+      clients.every(({ scopes }) => scopes.length === 0) &&
+      "getScopes can only narrow, and no client has any scopes. List them in the client's scopes.",
+    clientIdSecret?.[0].equals(secret[0]) === true &&
+      'clientIdSecret equals secret, so the host can still sign tokens. Give it a value of its own.',
+    clients.some(({ signInWhenBusy, shares }) => signInWhenBusy && shares.reserve === 0) &&
+      'signInWhenBusy cannot help while shares.reserve is 0, since anonymous callers can then take the whole quota. Raise it.',
+  ].filter((advice) => advice !== false)
+}
+
+export function adviseOn(settings: Settings, options: AuthorizationServerOptions): void {
   for (const client of settings.clients.values()) adviseOnScopes(settings, client)
+  for (const advice of withoutEffect(settings, options.lifetimes))
+    warnOnce({}, 'NO_EFFECT', `authorizationServer: ${advice}`)
 }

@@ -92,7 +92,7 @@ function pageFailureHandler(server: Server): ReturnType<typeof failureHandler> {
 /** An OAuth 2.0 authorization server for one-time client_ids. Mount it at the app's root. */
 export function authorizationServer(options: AuthorizationServerOptions): RequestHandler {
   const server = assembleServer(checkOptions(options, 'authorizationServer'))
-  adviseOn(server)
+  adviseOn(server, options)
   registerServer(server.store, options.onEvent, server)
   const endpoints = endpointsOf(server)
   const setCorsHeaders = corsHeaders(

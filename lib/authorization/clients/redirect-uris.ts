@@ -2,6 +2,8 @@ import { types } from 'node:util'
 import { type Check, fail } from '../../common/checks'
 import { matchesOrigin, type OriginMatcher, originList } from '../../common/origins'
 import { flawOf, secureUrl } from '../../common/urls'
+import { warnOnce } from '../../common/warnings'
+import { adviseOnPattern, asWhole, originTest } from './redirect-patterns'
 
 export interface RedirectUri {
   /** The URI, if it was registered as a string with no wildcard. */
@@ -11,44 +13,16 @@ export interface RedirectUri {
   origins: OriginMatcher[]
 }
 
-// Without m, which would let a line stand for the whole, or g and y, which remember the last match.
-const asWhole = (source: string, flags: string): RegExp =>
-  new RegExp(`^(?:${source})$`, flags.replace(/[gmy]/g, ''))
-
-const STRUCTURE = /\(\?(?:<\w+>|<?[=!]|[a-z-]*:)|\{\d+(?:,\d*)?\}|[()|*+?^$]/
-const CHARACTER = /\[(?:\\.|[^\]\\])*\]|\\(?:[pPu]\{[^}]*\}|u\w{4}|x\w{2}|k<\w+>|\d+|.)|./
-const PIECES = new RegExp(`${STRUCTURE.source}|(${CHARACTER.source})`, 'g')
-
-const SLASH = /^(\\\/|\[\\?\/\])$/
-
-/**
- * A pattern for the origins of whatever this one matches, each followed by a line break. The break can stand only
- * for a slash that the pattern spells out, and after it the rest of the pattern is waived.
- */
-function originsOf({ source, flags }: RegExp): RegExp | undefined {
-  const lenient = source.replace(PIECES, (piece, character?: string) => {
-    if (character) return SLASH.test(character) ? '(?:[/\\n]|$)' : `(?:(?!\\n)${character}|$)`
-    // What must not follow cannot be held against a text that has ended.
-    return piece === '(?!' ? '(?!(?!$)' : piece
-  })
-  try {
-    return asWhole(lenient, flags)
-  } catch {
-    // Classes within classes, which the v flag allows, are not read correctly.
-    return undefined
-  }
-}
-
 function fromRegExp(value: RegExp, name: string): RedirectUri {
   if (/^\^?http:\\\/\\\/(?!.*(localhost|127|::1))/.test(value.source)) {
     fail(name, 'must use https; http is allowed for loopback hosts only')
   }
   const whole = asWhole(value.source, value.flags)
-  const origins = originsOf(value)
+  adviseOnPattern(value, name)
   return {
     // However loose the pattern, it admits only what could have been registered as a string.
     matches: (uri) => !flawOf(uri) && whole.test(uri),
-    origins: [{ test: (origin) => whole.test(origin) || origins?.test(`${origin}\n`) === true }],
+    origins: [{ test: originTest(value) }],
   }
 }
 
@@ -69,6 +43,12 @@ export const redirectUri: Check<RedirectUri> = (value, name) => {
   if (types.isRegExp(value)) return fromRegExp(value, name)
   const exact = secureUrl(value, name)
   const { origin } = new URL(exact)
+  if (exact.includes('*', origin.length))
+    warnOnce(
+      {},
+      'REDIRECT_PATTERN',
+      `${name} has * after its host, where it is no wildcard. List each URI, or use a RegExp.`,
+    )
   if (origin.includes('*')) return fromWildcard(exact, name)
   return { exact, matches: (uri) => uri === exact, origins: [origin] }
 }

@@ -36,7 +36,12 @@ export async function isActive(
     ...(authTime !== undefined && { authTime: new Date(authTime) }),
     ...(label !== undefined && { session: label }),
   }
-  return (await isUserActive(details)) === true
+  const answer = await isUserActive(details)
+  if (answer && answer !== true) {
+    const fix = 'Anything but true ends the login, so return a boolean.'
+    warnOnce(isUserActive, 'NOT_TRUE', `isUserActive returned a value that is not true or false. ${fix}`)
+  }
+  return answer === true
 }
 
 /** The application's claims. Those of `getClaims` are newer than the session's, so they win. */
