@@ -5,6 +5,8 @@ import { apiGuard, memoryStore, quota, redisStore } from 'express-spa-guard'
 import request from 'supertest'
 import { listen, until } from '../../harness/loopback'
 import { clientOf, startRedis } from '../../harness/redis'
+import { fingerprint } from '../../lib/common/crypto'
+import { WINDOW_MS } from '../../lib/common/events/floods'
 import { StoreError } from '../../lib/stores/store'
 import { AUDIENCE, SECRET, statuses, times } from '../support/oauth'
 import { onBothStores, redisOnOurClock } from '../support/stores'
@@ -131,6 +133,16 @@ onBothStores('an allowance', (newStore) => {
     expect(await inTurn(ada, '')).toEqual([200])
     const others = [who, { ...who, userId: 'grace' }, { ...who, clientId: 'blog' }, { clientId: 'shop' }]
     expect((await Promise.all(others.map(guard.usage))).map(({ used }) => used)).toEqual([1, 1, 0, 4])
+  })
+
+  it('of apiGuard, once reset, is no longer held against the user by the crowd rule', async () => {
+    const quotas = { user: { limit: 100, windowMs: HOUR }, client: { limit: 1000 } }
+    const { guard, ada, store } = await start(newStore(), {}, { api: { quotas } })
+    const taken = () => store.readCounts('shop', { name: 'taken', subject: fingerprint('ada') })
+    await ada()
+    expect(await taken()).toHaveLength(1)
+    await guard.reset({ clientId: 'shop', userId: 'ada' })
+    expect(await taken()).toEqual([])
   })
 
   it('raises one event as a user passes four fifths, and one as the app does', async () => {
@@ -268,6 +280,17 @@ describe('quota_low', () => {
       [{ type: 'quota_low', quota: 'search', used: 8, limit: 10, address: '127.0.0.1' }],
     ])
   })
+})
+
+it('reports a flood of refusals as a few events, whose counts add up', async () => {
+  const events = []
+  const onEvent = (event) => events.push(event)
+  const url = await listen(express().use(quota({ store: memoryStore(), name: 'search', limit: 1, onEvent })))
+  const timers = jest.spyOn(global, 'setTimeout')
+  await times(61, () => request(url).get('/'))
+  for (const [endWindow, ms] of timers.mock.calls) if (ms === WINDOW_MS) endWindow()
+  expect(events.length).toBeLessThan(30)
+  expect(events.reduce((sum, { count = 1 }) => sum + count, 0)).toBe(60)
 })
 
 describe('a mistake', () => {
