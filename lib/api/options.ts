@@ -141,7 +141,8 @@ export type Settings = ReturnType<typeof fields>
 export const checkOptions: Check<Settings> = (value, name) => {
   const settings = fields(value, name)
   if (settings.loadUser && settings.requestProperty === 'user') {
-    fail(`${name}: loadUser`, "sets req.user, and so does requestProperty: 'user'; remove requestProperty")
+    const fix = 'remove requestProperty. To keep the same req.user, use loadUser: (auth) => auth'
+    fail(`${name}: loadUser`, `sets req.user, and so does requestProperty: 'user'; ${fix}`)
   }
   return settings
 }

@@ -5,7 +5,7 @@ import request from 'supertest'
 import { browserBundle } from '../../harness/browser-site'
 import { launchChromium } from '../../harness/chromium'
 import { folderWith, freePort } from '../../harness/loopback'
-import { PROJECT, start } from '../../harness/processes'
+import { PROJECT, startScript } from '../../harness/processes'
 import { SECRET } from '../support/oauth'
 
 const PASSWORD = 'example-password'
@@ -15,14 +15,15 @@ const read = (file) => readFileSync(path.join(PROJECT, 'docs/quick-start', file)
 async function startShop() {
   const origin = `http://127.0.0.1:${await freePort()}`
   const recipe = pathToFileURL(path.join(PROJECT, 'docs/recipes/passport/app.mjs'))
-  const cwd = folderWith({
+  const folder = folderWith({
+    'start.mjs': "process.chdir(import.meta.dirname); await import('./server.mjs')",
     'app.mjs': `export * from '${recipe}'`,
     'server.mjs': read('server.mjs'),
     'public/index.html': read('public/index.html'),
     'public/browser.mjs': browserBundle(),
   })
   const env = { ORIGIN: origin, SECRET, SESSION_SECRET: SECRET, EXAMPLE_PASSWORD: PASSWORD }
-  const server = start(process.execPath, ['server.mjs'], { cwd, env })
+  const server = startScript(path.join(folder, 'start.mjs'), env)
   await server.printed(/Open /)
   return { origin, server }
 }

@@ -51,7 +51,10 @@ export function reviewQuotas(
   charges: Charge[],
   usages: Usage[],
 ): Refusal | undefined {
-  if (!usages.some(isExceeded)) return void reportLowQuotas(enforcer, caller, charges, usages)
+  if (!usages.some(isExceeded)) {
+    reportLowQuotas(enforcer, caller, charges, usages)
+    return undefined
+  }
   const { onEvent, reportOnly } = enforcer
   const tooSmall = charges.find(({ cost, limit }) => cost > limit)
   const refusal = tooSmall ? tooCostly(tooSmall) : quotaRefusal(charges, usages)
