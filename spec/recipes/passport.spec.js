@@ -2,14 +2,13 @@ import { readFileSync } from 'node:fs'
 import path from 'node:path'
 import { pathToFileURL } from 'node:url'
 import request from 'supertest'
-import { browserBundle } from '../../harness/browser-site'
 import { launchChromium } from '../../harness/chromium'
 import { folderWith, freePort } from '../../harness/loopback'
 import { PROJECT, startScript } from '../../harness/processes'
 import { SECRET } from '../support/oauth'
 
 const PASSWORD = 'example-password'
-const read = (file) => readFileSync(path.join(PROJECT, 'docs/quick-start', file), 'utf8')
+const read = (file) => readFileSync(path.join(PROJECT, file), 'utf8')
 
 /** As the guide says: the recipe, with the tutorial's page and server.mjs. */
 async function startShop() {
@@ -18,9 +17,10 @@ async function startShop() {
   const folder = folderWith({
     'start.mjs': "process.chdir(import.meta.dirname); await import('./server.mjs')",
     'app.mjs': `export * from '${recipe}'`,
-    'server.mjs': read('server.mjs'),
-    'public/index.html': read('public/index.html'),
-    'public/browser.mjs': browserBundle(),
+    'server.mjs': read('docs/quick-start/server.mjs'),
+    'public/index.html': read('docs/quick-start/public/index.html'),
+    'public/browser.mjs': read('dist/browser.mjs'),
+    'public/intercept.mjs': read('dist/intercept.mjs'),
   })
   const env = { ORIGIN: origin, SECRET, SESSION_SECRET: SECRET, EXAMPLE_PASSWORD: PASSWORD }
   const server = startScript(path.join(folder, 'start.mjs'), env)
@@ -32,7 +32,7 @@ it("signs in at passport's page, and lets only a token past passport's own check
   const { origin, server } = await startShop()
   const page = await (await launchChromium()).newPage()
   const press = (name) => page.getByRole('button', { name }).click()
-  const byCookie = (url) => page.evaluate(async (url) => (await fetch(url)).status, url)
+  const byCookie = async (url) => (await page.request.get(origin + url)).status()
   async function submit(password) {
     await page.getByLabel('Name').fill('example-user')
     await page.getByLabel('Password').fill(password)
