@@ -24,7 +24,6 @@ const RUNNABLE_TYPE =
   /^(|module|importmap|speculationrules|(text|application)\/(x-)?(java|ecma|j|live)script[\d.]*)$/i
 
 // Spares most links the cost of parsing. A character reference could spell the scheme too.
-// eslint-disable-next-line no-control-regex -- a URL may start with control characters
 const MAY_BE_JAVASCRIPT = /^[\0- ]*[j&]/i
 
 const FROM_UTF8 = charactersIn('utf-8')
