@@ -1,8 +1,9 @@
-// What grows with what. Arguments choose parts: login, logins, limits, shard, requests, addresses.
+// What grows with what. Arguments choose parts: login, list, logins, limits, shard, requests, addresses.
 import { randomUUID } from 'node:crypto'
 import { redisStore } from 'express-spa-guard'
 import { clientOf, type RedisServer, startRedis } from '../harness/redis'
 import { rollingCaller, type SignIn, startLogins } from './support/callers'
+import { listMemory } from './support/list-memory'
 import { type Caller, measure } from './support/load'
 import { CONNECTIONS, ROOMY } from './support/names'
 import { median, printTable, runBenchmark, whole, withSpread } from './support/report'
@@ -111,6 +112,8 @@ const PARTS: Record<string, () => Promise<void>> = {
     await record('Refreshed, and all 8 used again')
     printTable("Redis's memory for a login, each of another user", rows)
   },
+
+  list: listMemory,
 
   async logins() {
     await compare('Live logins', [

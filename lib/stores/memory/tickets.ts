@@ -2,7 +2,8 @@
 import type { Charge, Charged } from '../charges'
 import { MAX_SPENT_TICKETS, type TicketSpend, type TokenRefused } from '../store'
 import type { ExpiringTable } from './expiring-table'
-import { ended, type Families, refused } from './families'
+import type { Families } from './families'
+import { ended, refused } from './family'
 
 interface SpentTicket {
   key: string
