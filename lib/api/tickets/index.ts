@@ -11,8 +11,8 @@ import {
   type ChargesFor,
   type Presented,
   type Redeemed,
-  refuseTicket,
   ticketCheck,
+  ticketNotFound,
   type TicketSettings,
 } from './ticket-check'
 import { mentionsTicket, withoutTicket } from './ticket-url'
@@ -53,7 +53,7 @@ function withChallenge(res: Response, error: unknown): unknown {
 /** The refusal of a ticket by a guard that was not told to take them. */
 export function noTicketsHere(res: Response, settings: TicketSettings): Refused {
   const description = 'This route takes no tickets. Each of its guards needs tickets: true.'
-  return unauthorized(res, 'Bearer', refuseTicket(settings, 'malformed', description).refusal)
+  return unauthorized(res, 'Bearer', ticketNotFound(settings, description).refusal)
 }
 
 export function ticketRedeemer(settings: TicketSettings & { publicUrl: string | undefined }): TicketRedeemer {

@@ -52,20 +52,24 @@ const DESCRIPTIONS: Partial<Record<TokenRefused['reason'], string>> = {
   retransmitted: 'The ticket was used before.',
 }
 
-export function refuseTicket({ onEvent }: TicketSettings, reason: WhyInvalid, description: string): Refused {
-  reportRefusedToken(onEvent, 'ticket', { reason })
-  return new Refused({ ...invalidToken('invalid'), description })
+/** The request has no ticket where one is looked for, and so no credentials at all. Its body says why too. */
+export function ticketNotFound({ onEvent }: TicketSettings, description: string): Refused {
+  reportRefusedToken(onEvent, 'ticket', { reason: 'missing' })
+  return new Refused({ ...invalidToken('invalid'), description, missing: true })
 }
 
 export function ticketCheck(settings: TicketSettings): TicketCheck {
   const sealer = ticketSealer(settings)
-  const invalid = (reason: WhyInvalid, description: string): Refused =>
-    refuseTicket(settings, reason, description)
+
+  function invalid(reason: WhyInvalid, description: string): Refused {
+    reportRefusedToken(settings.onEvent, 'ticket', { reason })
+    return new Refused({ ...invalidToken('invalid'), description })
+  }
 
   function verify({ method, target, query }: Presented): Ticket {
-    if (!mentionsTicket(query)) throw invalid('missing', 'The request has no ticket.')
     const found = splitTicket(query)
-    if (!found) throw invalid('malformed', NOT_LAST)
+    if (!found)
+      throw ticketNotFound(settings, mentionsTicket(query) ? NOT_LAST : 'The request has no ticket.')
     if (method !== 'GET') throw invalid('malformed', 'A ticket works for GET only.')
     const ticket = sealer.open(found.sealed)
     if (!ticket) throw invalid('bad_signature', 'The ticket is not valid here.')
