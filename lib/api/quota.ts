@@ -54,7 +54,7 @@ export function quota(options: QuotaOptions): QuotaMiddleware {
   })
 
   /** A sliding window that gives no refunds is a charge like the guard's, and needs no receipt. */
-  async function take(app: string, allowance: Allowance): Promise<Taken> {
+  async function take(app: string, allowance: Allowance & { name: 'custom' }): Promise<Taken> {
     if (typeof span !== 'number' || refundWhen) return store.takeAllowance(app, allowance)
     const [usage] = (await store.charge(app, [{ ...allowance, windowMs: span }])).usages
     return { usage: usage as Taken['usage'], windowMs: span }

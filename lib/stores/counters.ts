@@ -3,9 +3,9 @@ import { fingerprint } from '../common/crypto'
 import type { Counter } from './allowances'
 import type { Store } from './store'
 
-export interface AppCounter {
+export interface AppCounter<Name = Counter['name']> {
   app: string
-  counter: Counter
+  counter: Counter & { name: Name }
 }
 
 /** Whose count it is, in a `quota()`. An address is an IPv4 address or an IPv6 /56. */
@@ -27,7 +27,7 @@ function subjectOf(holder: Holder): string {
 }
 
 /** A count of the `quota()` with this name. */
-export const ownCounter = (name: string, holder: Holder): AppCounter => ({
+export const ownCounter = (name: string, holder: Holder): AppCounter<'custom'> => ({
   // It belongs to no parent client, so that a tenant has one count in all of them. No client id has a slash.
   app: `quota/${name}`,
   counter: { name: 'custom', ownName: name, subject: fingerprint(subjectOf(holder)) },
