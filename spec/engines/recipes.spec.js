@@ -1,31 +1,18 @@
 // The recipes of docs/guides/your-framework.md whose working depends on the browser.
 import { randomBytes } from 'node:crypto'
-import { buildSync } from 'esbuild'
 import express from 'express'
 import { authorizationServer, memoryStore, spaHost } from 'express-spa-guard'
 import { billingService, ordersService } from '../../docs/recipes/two-apis'
 import { browserBundle } from '../../harness/browser-site'
 import { folderWith, listen, until } from '../../harness/loopback'
-import { PROJECT } from '../../harness/processes'
+import { bundle } from '../support/bundles'
 import { inEachEngine } from './each-engine'
 import { expectWorking, signedIn, startShop } from './site'
 
-const [{ text: AXIOS_RECIPE }] = buildSync({
-  entryPoints: [`${PROJECT}/docs/recipes/axios.ts`],
-  bundle: true,
-  format: 'iife',
-  globalName: 'recipe',
-  write: false,
-}).outputFiles
-
-async function loadAxios(tab) {
-  await tab.run(
-    () => void document.head.append(Object.assign(document.createElement('script'), { src: '/axios.js' })),
-  )
-  await tab.waitFor(
-    () => window.recipe && (window.axios = window.recipe.createApi(window.client, window.api)) && true,
-  )
-}
+const AXIOS = bundle(`import axios from 'axios'
+  import { intercept } from './lib/browser/intercept'
+  intercept(client, [api])
+  window.axios = axios.create({ baseURL: api })`)
 
 async function startTwoApis(scope) {
   const app = express()
@@ -55,9 +42,9 @@ async function startTwoApis(scope) {
 
 inEachEngine((browser) => {
   it('axios sends JSON, reports the progress of an upload through a 307, and can be cancelled', async () => {
-    const site = await startShop(browser, { crossOrigin: true, scripts: { '/axios.js': AXIOS_RECIPE } })
+    const site = await startShop(browser, { crossOrigin: true, scripts: { '/axios.js': AXIOS }, script: `await import('/axios.js')` })
     const tab = await site.signIn()
-    await loadAxios(tab)
+    await tab.waitFor(() => Boolean(window.axios))
 
     const { user, last } = await tab.run(async () => {
       const form = new FormData()
@@ -86,7 +73,7 @@ inEachEngine((browser) => {
     await expectWorking(site, tab)
 
     await tab.run(() => window.client.logout())
-    expect(await tab.run(() => window.axios.get('/read').catch(({ cause }) => cause.code))).toBe('signed_out')
+    expect(await tab.run(() => window.axios.get('/read').catch(({ event }) => event.error.code))).toBe('signed_out')
   })
 
   it.each([

@@ -23,6 +23,7 @@ it('Swagger UI signs in, and tries a route out many times with no alarm', async 
     ...filesAt(
       'docs/recipes/api-docs.html',
       'dist/browser.mjs',
+      'dist/intercept.mjs',
       'node_modules/swagger-ui-dist/swagger-ui.css',
       'node_modules/swagger-ui-dist/swagger-ui-bundle.js',
     ),

@@ -1,5 +1,6 @@
 import { CHALLENGE_HEADER } from '../../protocol'
 import type { Client } from '../client'
+import { warn } from '../errors'
 import type { Settings } from '../options'
 import type { Session } from '../session/session'
 import { IS_API } from '../support/intercept-links'
@@ -31,7 +32,7 @@ export function clientFetch({ isApi }: Settings, sessionFor: SessionFor): Client
     const { origin } = new URL(call.request.url)
     if (response.status === 401 && response.headers.has(CHALLENGE_HEADER) && !warnedOf.has(origin)) {
       warnedOf.add(origin)
-      console.warn(`express-spa-guard: ${origin} asks for a token, but is sent none. Add it to apiOrigins.`)
+      warn(`${origin} asks for a token, but is sent none. Add it to apiOrigins.`)
     }
     return response
   }

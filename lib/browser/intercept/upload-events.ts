@@ -1,6 +1,7 @@
 /** The events of `xhr.upload`. The caller sees one upload, however often the body has to be sent. */
 export interface UploadEvents {
-  start(total: number): void
+  /** Only the first call counts. */
+  start(total?: number): void
   /** Takes an event of the current try. */
   hear(event: ProgressEvent): void
   /** Ends an upload that is still under way with `abort`, `error` or `timeout`. */
@@ -30,7 +31,7 @@ export function uploadEvents(upload: XMLHttpRequestUpload, hasBody: boolean): Up
   }
 
   return {
-    start: (total) => begin({ lengthComputable: total > 0, total }),
+    start: (total = 0) => begin({ lengthComputable: total > 0, total }),
 
     hear(event) {
       if (event.type === 'loadstart') begin(event)
@@ -41,9 +42,6 @@ export function uploadEvents(upload: XMLHttpRequestUpload, hasBody: boolean): Up
       }
     },
 
-    fail(type) {
-      begin()
-      finish(type)
-    },
+    fail: finish,
   }
 }

@@ -64,22 +64,17 @@ export function openWire(
   let listener: Listener = (...heard) => held.push(heard)
   let isDropped = false
 
-  function listen(target: EventTarget, types: string[], hear: (event: ProgressEvent) => void): void {
+  function listen(target: EventTarget, types: string[], hear: (event: ProgressEvent) => unknown): void {
     for (const type of types)
       target.addEventListener(type, (event) => isDropped || hear(event as ProgressEvent))
   }
 
   let fail: (error: Error) => void
-  const head = new Promise<Response>((resolve, reject) => {
+  const head = new Promise<void>((resolve, reject) => {
     fail = reject
-    let hasHead = false
-    listen(xhr, ['readystatechange'], () => {
-      if (hasHead || !xhr.status) return
-      hasHead = true
-      resolve(responseOf(xhr, request))
-    })
+    listen(xhr, ['readystatechange'], () => xhr.status && resolve())
     listen(xhr, ['error'], () => reject(new TypeError('Failed to fetch')))
-  })
+  }).then(() => responseOf(xhr, request))
   listen(xhr, RESPONSE_EVENTS, (event) => listener(event, xhr.readyState))
   listen(xhr, ['abort'], onStop)
   if (body !== null) listen(xhr.upload, UPLOAD_EVENTS, onUpload)
