@@ -6,7 +6,8 @@ import { createSecureServer } from 'node:http2'
 import type { AddressInfo } from 'node:net'
 import { onCleanup } from './cleanup'
 
-const SELF_SIGNED = 'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=127.0.0.1 -keyout -'
+const SELF_SIGNED =
+  'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=127.0.0.1 -keyout -'
 const HOP_BY_HOP = /^(:|connection$|keep-alive$|transfer-encoding$)/
 
 const endToEnd = <T>(headers: Record<string, T>): Record<string, T> =>
@@ -18,7 +19,8 @@ export async function http2Proxy(upstream: () => string): Promise<string> {
   const server = createSecureServer({ key: pem, cert: pem }, (req, res) => {
     const options = { method: req.method, headers: endToEnd(req.headers), agent: false }
     const forwarded = request(upstream() + req.url, options, (answer) => {
-      if (!res.stream.destroyed) answer.pipe(res.writeHead(answer.statusCode ?? 502, endToEnd(answer.headers)))
+      if (!res.stream.destroyed)
+        answer.pipe(res.writeHead(answer.statusCode ?? 502, endToEnd(answer.headers)))
     })
     req.pipe(forwarded.on('error', () => res.destroy()))
   })

@@ -86,15 +86,18 @@ describe('behind a proxy that replaces each 401', () => {
     ['write', 'our echo', false, /^rolling-attempt$/, post],
     ['write', 'CORS', true, /^access-control/, post],
     ['read', 'not even CORS', true, /^$/, call],
-  ])('the first %s after a revocation is signed_out, if it keeps %s', async (_, __, crossOrigin, kept, send) => {
-    await start({ crossOrigin, client: { lanes: 32 } })
-    site.proxies.api.rule = replace401(kept)
-    await revokeLogins({ store: site.store, userId: 'ada' })
-    expect([await send(page), await page.evaluate(() => client.state.reason)]).toEqual([
-      'signed_out',
-      'revocation',
-    ])
-  })
+  ])(
+    'the first %s after a revocation is signed_out, if it keeps %s',
+    async (_, __, crossOrigin, kept, send) => {
+      await start({ crossOrigin, client: { lanes: 32 } })
+      site.proxies.api.rule = replace401(kept)
+      await revokeLogins({ store: site.store, userId: 'ada' })
+      expect([await send(page), await page.evaluate(() => client.state.reason)]).toEqual([
+        'signed_out',
+        'revocation',
+      ])
+    },
+  )
 
   it("P4: shows a handler's own 401, runs its write once, and reads on past an expired token", async () => {
     await start()

@@ -3,9 +3,11 @@ import { readFileSync } from 'node:fs'
 import path from 'node:path'
 import express from 'express'
 import { buildSchema, graphql } from 'graphql'
+import { createProxyMiddleware } from 'http-proxy-middleware'
+import onHeaders from 'on-headers'
 import { pass } from '../../harness/faulty-proxy'
-import { folderWith, until } from '../../harness/loopback'
-import { PROJECT } from '../../harness/processes'
+import { folderWith, freePort, until } from '../../harness/loopback'
+import { PROJECT, start as startProcess } from '../../harness/processes'
 import { expectWorking, intercept, loseAnswer, skipServersAhead } from '../support/browser-tests'
 import { bundle } from '../support/bundles'
 import { useInterceptSites } from '../support/intercept-tests'
@@ -27,7 +29,21 @@ async function start(source, options) {
   skipServersAhead(301_000)
 }
 
-afterEach(() => expectWorking(site, page))
+/** Angular's JIT compiler, which stands in for the CLI's build here, needs `eval`. */
+const dropPolicy = (app) =>
+  app.use((req, res, next) => (onHeaders(res, () => res.removeHeader('Content-Security-Policy')), next()))
+
+/** In a process of its own, since it ships as an ES module alone. */
+async function startTusServer(directory) {
+  const port = await freePort()
+  const program = `import { FileStore } from '@tus/file-store'
+    import { Server } from '@tus/server'
+    const datastore = new FileStore({ directory: ${JSON.stringify(directory)} })
+    new Server({ path: '/api/files', datastore, relativeLocation: true }).listen({ host: '127.0.0.1', port: ${port} })`
+  startProcess(process.execPath, ['--input-type=module', '--eval', program], { cwd: PROJECT })
+  await until(() => fetch(`http://127.0.0.1:${port}/api/files`, { method: 'OPTIONS' }))
+  return `http://127.0.0.1:${port}`
+}
 
 it.each(['axios', 'axios-old'])('%s reads, writes, reports progress, fails and times out', async (name) => {
   await start(`export { default as axios } from '${name}'`)
@@ -56,6 +72,7 @@ it.each(['axios', 'axios-old'])('%s reads, writes, reports progress, fails and t
     late: 'ECONNABORTED',
     cancelled: 'ERR_CANCELED',
   })
+  await expectWorking(site, page)
 })
 
 describe.each([
@@ -72,7 +89,7 @@ describe.each([
     export const http = (await createApplication({ providers })).injector.get(HttpClient)`
 
   it('reads, writes, reports progress, fails and unsubscribes', async () => {
-    await start(angular)
+    await start(angular, { before: dropPolicy })
     const { events, ...seen } = await page.evaluate(async () => {
       const { http, firstValueFrom, lastValueFrom, toArray } = window.library
       const write = http.post(`${api}/write`, { item: 'tea' }, { observe: 'events', reportProgress: true })
@@ -80,7 +97,10 @@ describe.each([
         events: (await lastValueFrom(write.pipe(toArray()))).map(({ type }) => type),
         read: await firstValueFrom(http.get(`${api}/read`)),
         blob: await (await firstValueFrom(http.get(`${api}/read`, { responseType: 'blob' }))).text(),
-        missing: await firstValueFrom(http.get(`${api}/missing`)).catch(({ status, error }) => [status, error]),
+        missing: await firstValueFrom(http.get(`${api}/missing`)).catch(({ status, error }) => [
+          status,
+          error,
+        ]),
       }
     })
     // Sent, upload progress, headers, download progress, response.
@@ -101,6 +121,7 @@ describe.each([
     await page.evaluate(() => window.reading.unsubscribe())
     await until(() => socket.destroyed)
     site.proxies.api.rule = undefined
+    await expectWorking(site, page)
   })
 })
 
@@ -114,23 +135,31 @@ it('Apollo Client queries and mutates, and P4: a mutation whose answer is lost r
   })
   const me = await page.evaluate(async () => {
     const { ApolloClient, gql, HttpLink, InMemoryCache } = window.library
-    const apollo = new ApolloClient({ link: new HttpLink({ uri: `${api}/graphql` }), cache: new InMemoryCache() })
+    const apollo = new ApolloClient({
+      link: new HttpLink({ uri: `${api}/graphql` }),
+      cache: new InMemoryCache(),
+    })
     window.order = () => apollo.mutate({ mutation: gql('mutation { order }') })
     return (await apollo.query({ query: gql('{ me }') })).data
   })
-  const order = () => page.evaluate(() => window.order().then(({ data }) => data.order, ({ code }) => code))
+  const order = () =>
+    page.evaluate(() =>
+      window.order().then(
+        ({ data }) => data.order,
+        ({ code }) => code,
+      ),
+    )
   expect([me, await order()]).toEqual([{ me: 'ada' }, 1])
   intercept(site.proxies.api, '/graphql', loseAnswer)
   expect([await order(), orders]).toEqual(['outcome_unknown', 2])
+  await expectWorking(site, page)
 })
 
 it('tus-js-client uploads in parts to a tus server, and resumes after a lost answer', async () => {
   await start(`export { Upload } from 'tus-js-client'`, { crossOrigin: false })
   const directory = folderWith()
-  const load = process.getBuiltinModule('node:module').createRequire(`${PROJECT}/`)
-  const datastore = new (load('@tus/file-store').FileStore)({ directory })
-  const tus = new (load('@tus/server').Server)({ path: '/api/files', datastore, relativeLocation: true })
-  site.routes.use('/files', (req, res) => tus.handle(req, res))
+  const target = await startTusServer(directory)
+  site.routes.use('/files', createProxyMiddleware({ target, pathRewrite: (path, req) => req.originalUrl }))
   intercept(site.proxies.api, '/files/', pass, pass, loseAnswer)
 
   const { url, sent } = await page.evaluate(
@@ -149,4 +178,5 @@ it('tus-js-client uploads in parts to a tus server, and resumes after a lost ans
   )
   const stored = readFileSync(path.join(directory, path.basename(url)), 'utf8')
   expect([sent, stored === '0123456789'.repeat(120_000)]).toEqual([1_200_000, true])
+  await expectWorking(site, page)
 })

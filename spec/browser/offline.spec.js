@@ -1,7 +1,14 @@
 // The recipes of the guide to offline apps, with Workbox in a real service worker.
 import express from 'express'
 import { until } from '../../harness/loopback'
-import { call, expectWorking, reload, signedIn, skipServersAhead, useChromium } from '../support/browser-tests'
+import {
+  call,
+  expectWorking,
+  reload,
+  signedIn,
+  skipServersAhead,
+  useChromium,
+} from '../support/browser-tests'
 import { bundle, serveScripts } from '../support/bundles'
 
 const startSite = useChromium()
@@ -15,7 +22,8 @@ const workerWith = (code) =>
     ${code}
     registerRoute(({ url }) => /^\\/(\\w+\\.js)?$/.test(url.pathname), new NetworkFirst())
     self.onactivate = (event) => event.waitUntil(clients.claim())`,
-    { format: 'iife', define: { 'process.env.NODE_ENV': '"production"' } },
+    // This package says that its files have no side effects, which is untrue of a worker's.
+    { format: 'iife', ignoreAnnotations: true, define: { 'process.env.NODE_ENV': '"production"' } },
   )
 const WORKER = workerWith(`import './docs/recipes/offline-worker'`)
 
@@ -48,8 +56,16 @@ async function start(options, worker = WORKER) {
 }
 
 const who = (path = '/who') =>
-  page.evaluate((path) => client.fetch(api + path).then((answer) => answer.json(), ({ code }) => code), path)
-const save = (id, text) => page.evaluate(([id, text]) => window.save(`/api/notes/${id}`, { text }), [id, text])
+  page.evaluate(
+    (path) =>
+      client.fetch(api + path).then(
+        (answer) => answer.json(),
+        ({ code }) => code,
+      ),
+    path,
+  )
+const save = (id, text) =>
+  page.evaluate(([id, text]) => window.save(`/api/notes/${id}`, { text }), [id, text])
 
 /** At the proxies, so that it holds for the worker too. The browser is told only if `isNoticed`. */
 async function setOffline(isOffline, isNoticed = true) {
@@ -79,7 +95,11 @@ it.each([
 ])('a page that cannot sign in again is not served by an API that %s', async (_, api) => {
   await start({ client: { credentialsRequired: false }, api: { credentialsRequired: false, ...api } })
   site.proxies.auth.rule = ({ reply }) =>
-    reply({ status: 503, headers: { 'access-control-allow-origin': site.origin, 'access-control-allow-credentials': 'true' }, body: '{}' })
+    reply({
+      status: 503,
+      headers: { 'access-control-allow-origin': site.origin, 'access-control-allow-credentials': 'true' },
+      body: '{}',
+    })
   await reload(page)
   expect([await who(), await who(), await call(page, '/write', { method: 'POST' })]).toEqual(
     Array(3).fill('unavailable'),
@@ -88,9 +108,9 @@ it.each([
 
 it('P10: stores no token, and reads nothing from the cache after a logout', async () => {
   await start()
-  expect(await page.evaluate(async () => [...(await caches.match(`${api}/who`)).headers.keys()])).not.toContain(
-    'rolling-token',
-  )
+  expect(
+    await page.evaluate(async () => [...(await caches.match(`${api}/who`)).headers.keys()]),
+  ).not.toContain('rolling-token')
   await setOffline(true)
   for (let count = 0; count < 8; count++) await who()
   const outcome = await page.evaluate(() => {
@@ -98,7 +118,10 @@ it('P10: stores no token, and reads nothing from the cache after a logout', asyn
     const empty = caches.delete.bind(caches)
     caches.delete = (name) => (window.emptyCache = () => empty(name))
     client.logout().catch(String)
-    return client.fetch(`${api}/who`).then(({ status }) => status, ({ code }) => code)
+    return client.fetch(`${api}/who`).then(
+      ({ status }) => status,
+      ({ code }) => code,
+    )
   })
   expect([outcome, await page.evaluate(() => window.emptyCache())]).toEqual(['signed_out', true])
 })
@@ -114,7 +137,10 @@ it('the outbox loses no write to a long time offline, a reload or a lost answer'
   // The tokens and the login itself have expired.
   skipServersAhead(2 * 3_600_000)
   await setOffline(false)
-  await until(() => page.evaluate(() => window.refused.length && !/outbox/.test(Object.keys(localStorage))), 45_000)
+  await until(
+    () => page.evaluate(() => window.refused.length && !/outbox/.test(Object.keys(localStorage))),
+    45_000,
+  )
   expect(notes).toEqual({ 1: 'ada: final', 2: 'ada: after a reload' })
   expect(await page.evaluate(() => window.refused)).toEqual([['/api/notes/3', 422]])
 

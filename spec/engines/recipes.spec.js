@@ -42,7 +42,11 @@ async function startTwoApis(scope) {
 
 inEachEngine((browser) => {
   it('axios sends JSON, reports the progress of an upload through a 307, and can be cancelled', async () => {
-    const site = await startShop(browser, { crossOrigin: true, scripts: { '/axios.js': AXIOS }, script: `await import('/axios.js')` })
+    const site = await startShop(browser, {
+      crossOrigin: true,
+      scripts: { '/axios.js': AXIOS },
+      script: `await import('/axios.js')`,
+    })
     const tab = await site.signIn()
     await tab.waitFor(() => Boolean(window.axios))
 
@@ -73,7 +77,9 @@ inEachEngine((browser) => {
     await expectWorking(site, tab)
 
     await tab.run(() => window.client.logout())
-    expect(await tab.run(() => window.axios.get('/read').catch(({ event }) => event.error.code))).toBe('signed_out')
+    expect(await tab.run(() => window.axios.get('/read').catch(({ event }) => event.error.code))).toBe(
+      'signed_out',
+    )
   })
 
   it.each([

@@ -14,7 +14,7 @@ export async function retarget(call: Call, url: string, method: string): Promise
       })
     : [new Headers(request.headers)]
   if (method !== request.method)
- for (const name of ['Encoding', 'Language', 'Location', 'Type']) headers.delete(`Content-${name}`)
+    for (const name of ['Encoding', 'Language', 'Location', 'Type']) headers.delete(`Content-${name}`)
   if (new URL(url).origin !== new URL(request.url).origin) headers.delete('Authorization')
   const kept = { cache, credentials, integrity, keepalive, mode, redirect, referrerPolicy, signal }
   const next = new Request(url, { method, headers, body, ...kept })

@@ -60,10 +60,10 @@ export function standIn(xhr: XMLHttpRequest, draft: Draft, given: unknown, metho
   /** `error` is the client's. It rides on the event, since an XMLHttpRequest has no way to say why it failed. */
   function fail(type: 'abort' | 'error' | 'timeout', error?: Error): void {
     // The upload of a form starts with its first try, and there may have been none.
-if (isActive) upload.start()
-if (!isActive) return
- stop()
- enter(DONE)
+    if (isActive) upload.start()
+    if (!isActive) return
+    stop()
+    enter(DONE)
     upload.fail(type)
     xhr.dispatchEvent(Object.assign(new ProgressEvent(type), error && { error, message: error.message }))
     fireProgress(xhr, 'loadend')

@@ -43,7 +43,8 @@ const checksum = (codes) => `${codes.length}:${codes.reduce((sum, code) => (sum 
 async function describe(value) {
   if (value instanceof Blob) return `blob ${value.type} ${await describe(await value.arrayBuffer())}`
   if (value instanceof ArrayBuffer) return `bytes ${checksum(new Uint8Array(value))}`
-  if (value instanceof Document) return `document ${new XMLSerializer().serializeToString(value).slice(0, 60)}`
+  if (value instanceof Document)
+    return `document ${new XMLSerializer().serializeToString(value).slice(0, 60)}`
   if (typeof value !== 'string' || value.length < 60) return value
   return `text ${checksum([...value].map((letter) => letter.codePointAt(0)))}`
 }
@@ -71,7 +72,7 @@ function actionsFor(xhr, plan, log, finish) {
       log.push(`reopened, in state ${xhr.readyState}`)
       finish()
     },
-    'time out': () => (xhr.timeout = 1),
+    'time out': () => (xhr.timeout = 30),
     cut: () => fetch(`/cut?id=${plan.id}`),
     'choose late'() {
       xhr.responseType = 'text'
@@ -107,7 +108,7 @@ async function makeCall(xhr, plan, base) {
       log.push(`${name}.${type} state ${xhr.readyState} status ${xhr.status}${amount}`)
       // Later, as an app would: browsers differ in what they do if interrupted in the midst of a series of events.
       const later = (moment) => moment === when && setTimeout(reach, 0, moment)
-      if (name === 'upload') return type === 'loadend' && later('uploaded')
+      if (name === 'upload') return type === 'progress' && loaded === total && later('uploaded')
       if (type === 'readystatechange' && xhr.readyState === 2) reach('headers')
       if (type === 'progress') later('progress')
       if (type === 'load') reach('load')
@@ -121,6 +122,7 @@ async function makeCall(xhr, plan, base) {
   for (const header of plan.headers) xhr.setRequestHeader(...header)
   if (plan.mimeType) xhr.overrideMimeType(plan.mimeType)
   Object.assign(xhr, { timeout: 0, responseType: plan.responseType, withCredentials: plan.withCredentials })
+  reach('opened')
   xhr.send(body)
   spoil(body)
   reach('sent')
@@ -133,13 +135,11 @@ async function makeCall(xhr, plan, base) {
   return { log, ...(await resultOf(xhr, base)) }
 }
 
-export async function makeCalls(plans, path) {
-  const results = []
+export async function makeCalls(plans, path, results) {
   let xhr
   for (const plan of plans) {
     if (!xhr || !plan.reusesObject) xhr = new XMLHttpRequest()
     const origin = plan.isCrossOrigin ? window.options.issuer : location.origin
     results.push(await makeCall(xhr, plan, origin + path))
   }
-  return results
 }

@@ -18,6 +18,7 @@ const HEADERS = [
 
 /** Each is the answer that it needs, when to act, and how. None depends on how fast the machine is. */
 const INTERRUPTIONS = [
+  ['silent', 'opened', 'time out'],
   ['silent', 'sent', 'abort'],
   ['silent', 'uploaded', 'abort'],
   ['silent', 'uploaded', 'time out'],
@@ -48,7 +49,8 @@ export function planCalls(seed, count) {
       when,
       action,
       method,
-      body: random() < 0.85 ? pick(BODIES) : undefined,
+      // An upload would race a timeout that is set beforehand.
+      body: random() < 0.85 && when !== 'opened' ? pick(BODIES) : undefined,
       headers: pick(HEADERS),
       responseType: pick(RESPONSE_TYPES),
       mimeType: random() < 0.15 ? pick(['text/xml', 'text/plain; charset=x-user-defined']) : undefined,
@@ -56,7 +58,7 @@ export function planCalls(seed, count) {
       isCrossOrigin: random() < 0.5,
       reusesObject: random() < 0.3,
       // The guard refuses its first try, which the caller must not notice.
-      meetsExpiry: random() < 0.25 && when !== 'uploaded' && when !== 'sent',
+      meetsExpiry: random() < 0.25 && answer !== 'silent' && when !== 'sent',
     }
   })
 }
