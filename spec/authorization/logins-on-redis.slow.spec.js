@@ -4,6 +4,7 @@ import { listen } from '../../harness/loopback'
 import { clientOf, startRedis } from '../../harness/redis'
 import { RELEASED_VERSIONS, releasedPackage } from '../../harness/released'
 import { MAX_LISTED_LOGINS } from '../../lib/stores/login-list'
+import { Shard } from '../../lib/stores/redis/shard'
 import { causeOf, spyOnReadings, watch } from '../sockets/support'
 import { AUDIENCE, claimsOf, oauthClient, REDIRECT_URI, SECRET, times } from '../support/oauth'
 import { ROOMY } from '../support/suite'
@@ -113,4 +114,17 @@ it("P10: closes the session's sockets, and no others", async () => {
   await revoke({ sessionId: 'phone' })
   expect(await causeOf(phone.ended)).toBe('revocation')
   expect(laptop.ended.aborted).toBe(false)
+})
+
+it('ends a session that opens another login each time that its list is read', async () => {
+  const { suite, on, revoke } = await start()
+  const [laptop, phones] = [await on('laptop').signIn(), [await on('phone').signIn()]]
+  const { run } = Shard.prototype
+  jest.spyOn(Shard.prototype, 'run').mockImplementation(async function (...args) {
+    const reply = await run.apply(this, args)
+    if (reply?.needs) phones.push(await suite.signIn())
+    return reply
+  })
+  await revoke({ sessionId: 'phone' })
+  expect(await whichLive(suite, laptop, ...phones)).toEqual([true, ...Array(5).fill(false)])
 })
