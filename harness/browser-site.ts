@@ -23,6 +23,10 @@ export interface SiteOptions {
   withholdsCookies?: boolean
   store?: Store
   client?: Partial<ClientOptions>
+  /** What the authorization server knows of the app. */
+  registration?: Partial<AuthorizationServerOptions['clients'][number]>
+  /** Default: `/callback`. */
+  redirectPath?: string
   auth?: Partial<AuthorizationServerOptions>
   api?: Partial<ApiGuardOptions>
   before?: (app: Express) => void
@@ -81,7 +85,7 @@ const pageFor = (
 
 export async function startSite(options: SiteOptions = {}): Promise<Site> {
   const { apiGuard, authorizationServer, memoryStore, spaHost } = options.servers ?? today
-  const { store = memoryStore(), withholdsCookies, crossOrigin = withholdsCookies } = options
+  const { store = memoryStore(), withholdsCookies, crossOrigin = withholdsCookies, redirectPath = '/callback' } = options
   const app = express().set('env', 'test')
   const upstream = await listen(app)
   const proxies = {
@@ -91,7 +95,7 @@ export async function startSite(options: SiteOptions = {}): Promise<Site> {
   }
   // Another host name makes the other two cross-site as well.
   const origin = crossOrigin ? proxies.host.origin.replace('127.0.0.1', 'localhost') : proxies.api.origin
-  const [issuer, api, redirectUri] = [proxies.auth.origin, `${proxies.api.origin}/api`, `${origin}/callback`]
+  const [issuer, api, redirectUri] = [proxies.auth.origin, `${proxies.api.origin}/api`, origin + redirectPath]
 
   const site: Site = {
     origin,
@@ -132,7 +136,7 @@ export async function startSite(options: SiteOptions = {}): Promise<Site> {
       issuer,
       audience: api,
       clients: [
-        { clientId: 'shop', redirectUris: [redirectUri], consent: false, implicit: true, quota: ROOMY },
+        { clientId: 'shop', redirectUris: [redirectUri], consent: false, implicit: true, quota: ROOMY, ...options.registration },
       ],
       // Of a login's requests, only the navigations would carry that cookie.
       getUser: (req) =>

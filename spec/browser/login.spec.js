@@ -6,11 +6,12 @@ import {
   latch,
   loseAnswer,
   signedIn,
+  stateOf,
   useChromium,
   watchAuth,
 } from '../support/browser-tests'
 import { pass } from '../../harness/faulty-proxy'
-import { sleep } from '../../harness/loopback'
+import { listen, sleep } from '../../harness/loopback'
 import { tally } from '../support/oauth'
 
 const startSite = useChromium()
@@ -231,4 +232,86 @@ it('refuses bad options, a foreign returnTo, and calls before a login', async ()
     "login: returnTo must be on this page's origin",
     'Not signed in',
   ])
+})
+
+it('warns of options that can never take effect', async () => {
+  const site = await startSite()
+  const page = await site.open(site.context)
+  const warnings = await page.evaluate(async () => {
+    const seen = []
+    console.warn = (message) => seen.push(/apiOrigins|endSession/.exec(message)[0])
+    for (const apiOrigins of [[], ['https://*.example'], ['https://a.example/api'], ['https://a.example/']])
+      window.createClient({ ...window.options, apiOrigins })
+    await client.logout({ returnTo: '/bye' })
+    return seen
+  })
+  expect(warnings).toEqual(['apiOrigins', 'apiOrigins', 'apiOrigins', 'endSession'])
+})
+
+it("names clientIdUrl when a static host answers there with the app's page, or with its own refusal", async () => {
+  const site = await startSite({ earlyScript: "document.querySelector('meta').remove()" })
+  const page = await site.open(site.context)
+  for (const status of [200, 403, 404]) {
+    intercept(site.proxies.api, '/client-id.json', ({ reply }) => reply({ status, headers: {}, body: '<html>' }))
+    const message = await page.evaluate(() => client.login().catch(({ message }) => message))
+    expect(message).toMatch(/client-id\.json.*clientIdUrl/)
+  }
+})
+
+it("leaves the app's own state and code alone when the redirect URI is a page of the app", async () => {
+  const site = await startSite({ redirectPath: '/' })
+  const paths = watchAuth(site)
+  const page = await site.open(site.context)
+  async function visit(link) {
+    await page.goto(`${site.origin}/other`)
+    await page.goto(site.origin + link)
+    const { isSignedIn } = await stateOf(page)
+    expect([page.url(), await page.evaluate(() => window.initError)]).toEqual([site.origin + link, undefined])
+    return isSignedIn
+  }
+  for (const link of ['/?state=TX&code=SAVE10', '/#state=TX&error=1', '/?state=a&code=b&iss=https://other.example'])
+    expect(await visit(link)).toBe(false)
+  expect(paths).toEqual([])
+
+  await page.evaluate(() => void client.login())
+  await signedIn(page)
+  expect([page.url().includes('other.example'), await visit('/?state=TX&code=SAVE10')]).toEqual([true, true])
+})
+
+it('P12: stops an app that calls login() by itself when each login comes back with an error', async () => {
+  const script = `await client.login().catch(({ reason }) => (window.refusal = reason))`
+  const site = await startSite({ script, auth: { login: undefined } })
+  site.user = undefined
+  const paths = watchAuth(site)
+  const page = await site.context.newPage()
+  await page.goto(site.origin, { waitUntil: 'commit' })
+  expect(await (await page.waitForFunction(() => window.refusal)).jsonValue()).toBe('login_required')
+  expect(paths.length).toBeLessThanOrEqual(3)
+})
+
+it("in a partner's frame, login() uses the session if there is one, and else fails with a reason", async () => {
+  const site = await startSite({ crossOrigin: true })
+  site.proxies.host.rule = async ({ forward, reply }) => {
+    const answer = await forward()
+    for (const name of ['content-security-policy', 'x-frame-options']) delete answer.headers[name]
+    reply(answer)
+  }
+  const partner = await listen((req, res) =>
+    res.setHeader('Content-Type', 'text/html').end(`<iframe src="${site.origin}"></iframe>`),
+  )
+  const page = await site.context.newPage()
+  await page.goto(partner)
+  const [, frame] = page.frames()
+  await frame.waitForFunction(() => window.isReady)
+  const login = (options) =>
+    frame.evaluate((options) => client.login(options).then(() => client.user.id, ({ reason }) => reason), options)
+
+  site.user = undefined
+  expect(await login()).toBe('framed')
+  site.user = 'ada'
+  expect([await login({ prompt: 'login' }), await login({ returnTo: '/next' })]).toEqual(['framed', 'ada'])
+  expect(await frame.evaluate(() => location.pathname)).toBe('/next')
+
+  await frame.evaluate(() => void client.login({ prompt: 'login', inFrame: true }))
+  await frame.waitForFunction(() => document.title === 'Sign in')
 })

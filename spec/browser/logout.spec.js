@@ -1,4 +1,7 @@
+import { readFileSync } from 'node:fs'
+import { revokeLogins } from 'express-spa-guard'
 import { until } from '../../harness/loopback'
+import { releasedPackage } from '../../harness/released'
 import {
   call,
   hold,
@@ -209,4 +212,84 @@ it('signs in whatever was left in storage', async () => {
   await page.waitForURL('**/next')
   await signedIn(page)
   expect(await call(page)).toBe(200)
+})
+
+it("P10: ends the login from before a reload, and so a worker's socket", async () => {
+  site = await startSite()
+  site.routes.get('/stream', (req, res) => {
+    res.flushHeaders()
+    req.auth.ended.addEventListener('abort', () => res.end('ended'))
+  })
+  page = await site.signIn(site.context)
+  // Like a SharedWorker's, this connection outlives the page.
+  const stream = await fetch(await page.evaluate(() => client.ticketUrl(`${api}/stream`)))
+  await reload(page)
+  expect(revokedLogins(site)).toEqual([])
+  await logOut()
+  expect(await stream.text()).toBe('ended')
+})
+
+it('is signed out by the first call after a revocation, though a proxy replaces the 401', async () => {
+  site = await startSite()
+  page = await site.signIn(site.context)
+  site.proxies.api.rule = async ({ forward, reply }) => {
+    const answer = await forward()
+    reply(answer.status === 401 ? { status: 401, headers: {}, body: '<h1>Unauthorized</h1>' } : answer)
+  }
+  await revokeLogins({ store: site.store, userId: 'ada' })
+  expect([await call(page), await stateOf(page)]).toEqual([
+    'signed_out',
+    { isSignedIn: false, reason: 'revocation' },
+  ])
+})
+
+describe('P10: beside pages cached from version 0.2.0', () => {
+  let body
+  beforeAll(async () => {
+    body = readFileSync(`${await releasedPackage('0.2.0')}/dist/browser.mjs`)
+  }, 300_000)
+
+  async function openAs(version, open) {
+    const tab = await site.context.newPage()
+    if (version === '0.2.0') await tab.route('**/client.js', (route) => route.fulfill({ body, contentType: 'text/javascript' }))
+    await open({ newPage: () => tab })
+    expect(await tab.evaluate(() => 'renew' in client)).toBe(version === 'today')
+    return tab
+  }
+  const WAYS = [
+    ['today', '0.2.0'],
+    ['0.2.0', 'today'],
+  ]
+
+  it.each(WAYS)('a logout in a page of %s reaches one of %s that hears no broadcast', async (from, to) => {
+    site = await startSite({ client: { staySignedIn: true } })
+    await site.context.addInitScript(NO_BROADCAST)
+    page = await openAs(from, site.signIn)
+    other = await openAs(to, site.open)
+    await logOut()
+    expect([revokedLogins(site).length, await post(other), site.writes]).toEqual([2, 'signed_out', []])
+    expect(await reload(other)).toEqual({ isSignedIn: false })
+
+    await page.evaluate(() => void client.login())
+    await signedIn(page)
+    expect(await reload(other)).toEqual({ isSignedIn: true })
+  })
+
+  it.each([
+    ['today', '0.2.0', 'client.login()'],
+    ['0.2.0', 'today', 'location.reload()'],
+    ['today', 'today', 'location.reload()'],
+  ])('while a page of %s ends the session, one of %s stays out after %s', async (from, to, reaction) => {
+    const logout = (req, res, { returnUrl }) => ((site.user = undefined), res.redirect(returnUrl))
+    const script = `if (location.pathname === '/private' && !client.isSignedIn) client.login()`
+    site = await startSite({ auth: { logout }, client: { staySignedIn: true }, script })
+    page = await openAs(from, site.signIn)
+    other = await openAs(to, (context) => site.open(context, '/private'))
+    await other.evaluate(`void client.subscribe(() => ${reaction})`)
+    const ending = hold(site.proxies.auth, '/authorize/logout')
+    await page.evaluate(() => void client.logout({ endSession: true }))
+    await other.waitForFunction(() => document.title === 'Sign in')
+    expect(site.user).toBe('ada')
+    ending.release()
+  })
 })

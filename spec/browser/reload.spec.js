@@ -191,3 +191,66 @@ describe('beside version 0.1.0', () => {
     await expectWorking(site, page)
   })
 })
+
+describe('where logins go by redirect', () => {
+  it('P12: an onReturn that reloads is stopped, with an error that names it', async () => {
+    const earlyScript = 'options.onReturn = () => location.reload()'
+    const script = `if (!client.isSignedIn)
+      await client.login().catch(({ message }) => (window.message = message))`
+    const site = await startSite({ withholdsCookies: true, earlyScript, script })
+    const paths = watchAuth(site)
+    const page = await site.context.newPage()
+    await page.goto(site.origin, { waitUntil: 'commit' })
+    const message = await (await page.waitForFunction(() => window.message)).jsonValue()
+    expect(message).toMatch(/redirect_loop.*onReturn/)
+    expect(paths.filter((path) => path === '/authorize').length).toBeLessThan(12)
+  })
+
+  it("a router's onReturn and a person who keeps reloading are no loop", async () => {
+    const site = await startSite({ withholdsCookies: true, earlyScript: 'options.onReturn = () => {}' })
+    const page = await site.signIn(site.context)
+    for (let count = 0; count < 5; count++)
+      expect([await call(page), await reload(page)]).toEqual([200, { isSignedIn: true }])
+  })
+})
+
+describe('a tab that is signed in is never served as anonymous', () => {
+  const OPTIONAL = { client: { credentialsRequired: false }, api: { credentialsRequired: false } }
+
+  it('while the issuer is out of reach, and it signs in when the network is back', async () => {
+    const site = await startSite(OPTIONAL)
+    const page = await site.signIn(site.context)
+    site.proxies.auth.rule = ({ drop }) => drop()
+    await reload(page)
+    expect([(await initError(page)).code, await call(page, '/write'), site.writes]).toEqual([
+      'unavailable',
+      'unavailable',
+      [],
+    ])
+    site.proxies.auth.rule = undefined
+    await page.evaluate(() => dispatchEvent(new Event('online')))
+    await signedIn(page)
+  })
+
+  it.each([false, true])('nor signed out, while getUser throws (by redirect: %s)', async (withholdsCookies) => {
+    let isBroken = false
+    const getUser = (req) => {
+      if (withholdsCookies && req.get('Sec-Fetch-Mode') !== 'navigate') return undefined
+      return isBroken ? JSON.parse('{') : 'ada'
+    }
+    const site = await startSite({ ...OPTIONAL, withholdsCookies, auth: { getUser } })
+    const page = await site.signIn(site.context)
+    isBroken = true
+    await reload(page)
+    expect([(await initError(page)).code, page.url()]).toEqual(['unavailable', `${site.origin}/`])
+    isBroken = false
+    expect(await reload(page)).toEqual({ isSignedIn: true })
+  })
+
+  it('for a call that comes before init()', async () => {
+    const site = await startSite(OPTIONAL)
+    const page = await site.signIn(site.context)
+    const read = () => window.createClient(window.options).fetch(`${api}/read`).then((response) => response.json())
+    expect(await page.evaluate(read)).toEqual({ user: 'ada' })
+  })
+})

@@ -167,3 +167,36 @@ it.each([
   await site.signIn(site.context)
   expect(await newTabState()).toEqual({ isSignedIn: true })
 })
+
+it('is on again after a login during which another tab found no session', async () => {
+  const login = jest.fn((req, res) => res.send('<title>Sign in</title>'))
+  await start({ auth: { login } })
+  const other = await site.open(site.context)
+  site.user = undefined
+  await page.evaluate(() => void client.login())
+  await page.waitForFunction(() => document.title === 'Sign in')
+  expect(await reload(other)).toEqual({ isSignedIn: false, reason: 'expiry' })
+
+  site.user = 'ada'
+  await page.goto(login.mock.calls[0][2].resumeUrl, { waitUntil: 'commit' })
+  expect([await stateOf(page), await newTabState()]).toEqual(Array(2).fill({ isSignedIn: true }))
+})
+
+it('saves with keepalive as the tab closes, after ten minutes of typing and no call', async () => {
+  await start()
+  await page.evaluate(() =>
+    addEventListener('pagehide', () =>
+      client.fetch(`${api}/write`, { method: 'POST', body: 'draft', keepalive: true }),
+    ),
+  )
+  for (const ms of [300_000, 300_000]) {
+    skipServersAhead(ms)
+    await skipPageAhead(page, ms)
+    await Promise.all([page.waitForResponse('**/token'), page.keyboard.press('a')])
+    // Until the page has taken the new tokens in.
+    await page.evaluate(() => client.ticketUrl(`${api}/read`))
+  }
+  await page.close({ runBeforeUnload: true })
+  await until(() => site.writes.length > 0)
+  expect(site.writes).toEqual(['draft'])
+})

@@ -38,7 +38,7 @@ export function signInFlow(settings: Settings, status: Status): Flow {
 
   addEventListener('pageshow', ({ persisted }) => persisted && runner.send('cameBack', {}))
   addEventListener('online', () => runner.send('retry', {}))
-  runner.send('loaded', {})
+  runner.send('loaded', { isReload: pageLoad()?.type === 'reload' })
 
   async function start(): Promise<void> {
     checkNotIntercepted(settings)

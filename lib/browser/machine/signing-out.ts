@@ -72,10 +72,10 @@ export const loggedOut: Transition<'loggedOut'> = (_state, _facts, { error }) =>
 ]
 
 /** Takes up the ending of the session where this tab's last page left it. */
-export const loaded: Transition<'loaded'> = (_state, { tab: { endSession }, isSessionEnding }) => {
+export const loaded: Transition<'loaded'> = (_state, { tab: { endSession }, isSessionEnding }, { isReload }) => {
   if (!endSession) return [{}]
   const forget: Effect = ['rememberInTab', { endSession: undefined }]
-  if (endSession.hasLeft || !isSessionEnding) return [{}, forget, ['markSessionEnded']]
+  if ((endSession.hasLeft && !isReload) || !isSessionEnding) return [{}, forget, ['markSessionEnded']]
   // The page went too soon, as it does in an app that reloads whenever it is signed out.
   return [{ name: 'signingOut' }, forget, ['logOut', endSession.returnTo]]
 }

@@ -110,7 +110,7 @@ export interface Events {
   ended: { reason: EndCause }
 
   // From the browser.
-  loaded: object
+  loaded: { isReload: boolean }
   /** A call needs tokens, the network is back, or a pause is over. */
   retry: object
   logoutSeen: object
