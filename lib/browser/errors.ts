@@ -49,3 +49,7 @@ export function check(isRight: unknown, message: string): void {
 
 /** For a mistake that a working app may have made, which must not stop it. */
 export const warn = (message: string): void => console.warn(`express-spa-guard: ${message}`)
+
+export function throwAny({ error }: { error?: unknown }): void {
+  if (error) throw error as Error
+}

@@ -65,9 +65,8 @@ export interface Settings
 const checkOption = (isRight: unknown, option: string, fix: string): void =>
   check(isRight, `createClient: ${option} must be ${fix}`)
 
-function refuseUnknown(caller: string, unknown: object): void {
-  for (const option in unknown) check(false, `${caller}: ${option} is not an option; remove it`)
-}
+const checkKnown = (isKnown: boolean, caller: string, option: string): void =>
+  check(isKnown, `${caller}: ${option} is not an option; remove it`)
 
 function originOf(url: string, option: string): string {
   checkOption(/^https?:\/\/[^/]/.test(url), option, 'an absolute http(s) URL')
@@ -89,7 +88,7 @@ export function checkOptions(options: ClientOptions): Settings {
     onReturn,
     ...unknown
   } = options
-  refuseUnknown('createClient', unknown)
+  for (const option in unknown) checkKnown(false, 'createClient', option)
   checkOption(isSecureContext, 'the page', 'served over https or from loopback')
   originOf(issuer, 'issuer')
   checkOption(
@@ -107,7 +106,7 @@ export function checkOptions(options: ClientOptions): Settings {
   const origins = apiOrigins.map((each) => originOf(each, 'apiOrigins'))
   // A path would seem to limit where tokens go, and a wildcard to match something.
   if (origins.length === 0 || apiOrigins.some((each) => /\*|[^/]\/[^/]/.test(each)))
-    warn('apiOrigins must list whole origins. A path is ignored, and a wildcard matches nothing')
+    warn('apiOrigins must be origins, with no path or *')
   // The redirect URI may be the very path that the app is mounted at.
   const base = location.href.startsWith(`${redirectUri}/`) ? `${redirectUri}/` : redirectUri
   return {
@@ -135,33 +134,38 @@ function checkReturnTo(caller: string, returnTo: string): string {
 }
 
 /** The functions may serve as event handlers, so an event stands for no options. */
-function optionsOf<T extends object>(caller: string, options: T | undefined): Partial<T> {
-  check(options === undefined || typeof options === 'object', `${caller}: options must be an object`)
-  return options && !('preventDefault' in options) ? options : {}
+function optionsOf<T extends object>(caller: string, options: T | undefined, names: string[]): Partial<T> {
+  check(typeof (options ?? {}) === 'object', `${caller}: options must be an object`)
+  const given: RenewOptions = options && !('preventDefault' in options) ? options : {}
+  for (const option in given) checkKnown(names.includes(option), caller, option)
+  check(typeof (given.scope ?? '') === 'string', `${caller}: scope must be a string`)
+  return given as Partial<T>
 }
 
-export function checkRenewOptions(options?: RenewOptions, caller = 'renew'): RenewOptions {
-  const { scope, ...unknown } = optionsOf(caller, options)
-  refuseUnknown(caller, unknown)
-  check(scope === undefined || typeof scope === 'string', `${caller}: scope must be a string`)
-  return { scope }
-}
+export const checkRenewOptions = (options?: RenewOptions): RenewOptions =>
+  optionsOf('renew', options, ['scope'])
 
 export function checkLoginOptions(
   settings: Settings,
   options?: LoginOptions,
 ): LoginOptions & { returnTo: string; grant: GrantType } {
-  const { returnTo = location.href, grant = settings.grant, ...rest } = optionsOf('login', options)
-  const { prompt, loginHint, maxAge, inFrame, ...others } = rest
-  const { scope } = checkRenewOptions(others, 'login')
-  return { returnTo: checkReturnTo('login', returnTo), grant, scope, prompt, loginHint, maxAge, inFrame }
+  const given = optionsOf('login', options, [
+    'returnTo',
+    'grant',
+    'scope',
+    'prompt',
+    'loginHint',
+    'maxAge',
+    'inFrame',
+  ])
+  const { returnTo = location.href, grant = settings.grant } = given
+  return { ...given, grant, returnTo: checkReturnTo('login', returnTo) }
 }
 
 /** Gives the URL to come back to, if the application's session is to end. */
 export function checkLogoutOptions(settings: Settings, options?: LogoutOptions): string | undefined {
-  const { endSession, returnTo, ...unknown } = optionsOf('logout', options)
-  refuseUnknown('logout', unknown)
+  const { endSession, returnTo } = optionsOf('logout', options, ['endSession', 'returnTo'])
   if (endSession) return checkReturnTo('logout', returnTo ?? settings.appRoot)
-  if (returnTo) warn('logout: returnTo has no effect without endSession')
+  if (returnTo) warn('logout: returnTo needs endSession')
   return undefined
 }

@@ -254,7 +254,7 @@ it("names clientIdUrl when a static host answers there with the app's page, or w
   for (const status of [200, 403, 404]) {
     intercept(site.proxies.api, '/client-id.json', ({ reply }) => reply({ status, headers: {}, body: '<html>' }))
     const message = await page.evaluate(() => client.login().catch(({ message }) => message))
-    expect(message).toMatch(/client-id\.json.*clientIdUrl/)
+    expect(message).toMatch(/clientIdUrl.*client-id\.json/)
   }
 })
 

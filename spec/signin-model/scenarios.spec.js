@@ -49,10 +49,9 @@ describe('P12: a page that polls', () => {
     expect(await poll(MINUTE)).toEqual({ '/token': 1, '/client-id.json': 1, '/authorize/silent': 1 })
     expect(isSignedIn(a)).toBe(true)
 
-    await world.flow(20 * MINUTE)
-    expect(await poll(250)).toMatchObject({ '/authorize/silent': 1, '/token': 1 })
-    expect(world.network.fetched).not.toContain('/client-id.json')
-    expect(world.referee.seen.write).toBe(1)
+    await world.flow(11 * MINUTE)
+    expect(await settled(world.write(a.page))).toBe(200)
+    expect(tally(world.network.fetched)).toMatchObject({ '/client-id.json': 1, '/authorize/silent': 2 })
   })
 
   it('backs off from a server that fails and does not say for how long', async () => {

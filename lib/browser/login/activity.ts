@@ -24,6 +24,6 @@ export function freshWhileInUse(
     isInUse = false
     clearTimeout(timer)
     // The last key may be pressed just before the tokens are due.
-    timer = setTimeout(() => isInUse && refreshIfDue(Infinity), expires_in * 900)
+    timer = setTimeout(() => isInUse && refreshIfDue(expires_in * 100), expires_in * 900)
   }
 }

@@ -1,6 +1,6 @@
 // What a login sends to the authorization server, by redirect or in place.
 import { CLIENT_ID_GLOBAL, CLIENT_ID_META } from '../../protocol'
-import { ClientError, unavailable } from '../errors'
+import { unavailable } from '../errors'
 import type { LoginRequest, PendingLogin, TabMemory } from '../memory/tab-memory'
 import type { Settings } from '../options'
 import { paced, request } from '../session/own-requests'
@@ -21,9 +21,8 @@ async function fetchId({ clientIdUrl }: Settings): Promise<string> {
   const { status, json } = await paced(clientIdUrl, () => request(clientIdUrl, { cache: 'no-store' }))
   if (json.client_id) return json.client_id
   // A static host answers with the app's page, or with a refusal of its own.
-  if (!status || status === 429 || status >= 500 || json.error) throw unavailable(clientIdUrl, json.error)
-  const fix = `${clientIdUrl} gave no one-time id. Set clientIdUrl to where spaHost or clientIdEndpoint serves them`
-  throw new ClientError('unavailable', 'no_client_id', undefined, fix)
+  const isMissing = status && status !== 429 && status < 500
+  throw unavailable(clientIdUrl, json.error ?? (isMissing ? 'check clientIdUrl' : undefined))
 }
 
 export function oneTimeIds(settings: Settings, tab: TabMemory): OneTimeIds {
@@ -45,6 +44,7 @@ export async function beginLogin(
   settings: Settings,
   ids: OneTimeIds,
   login: LoginRequest,
+  scope: string,
 ): Promise<[PendingLogin, parameters: object]> {
   const clientId = await ids.take(login.isRetry)
   const [state, verifier] = [randomText(), randomText()]
@@ -52,7 +52,7 @@ export async function beginLogin(
     client_id: clientId,
     redirect_uri: settings.redirectUri,
     state,
-    scope: login.scope ?? settings.scope,
+    scope,
     prompt: login.isSilent ? 'none' : login.prompt,
     login_hint: login.loginHint,
     max_age: login.maxAge,
@@ -60,5 +60,5 @@ export async function beginLogin(
       ? { response_type: 'token' }
       : { response_type: 'code', code_challenge: await sha256(verifier), code_challenge_method: 'S256' }),
   }
-  return [{ clientScope: settings.scope, ...login, clientId, state, verifier }, parameters]
+  return [{ ...login, scopes: { [settings.scope]: scope }, clientId, state, verifier }, parameters]
 }

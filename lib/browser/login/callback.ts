@@ -1,5 +1,5 @@
 // The way back from the authorization server.
-import type { Answer, LoginRequest, PendingLogin } from '../memory/tab-memory'
+import type { Answer, LoginRequest, PendingLogin, TabMemory } from '../memory/tab-memory'
 import type { Settings } from '../options'
 
 /** The authorization server's answer, if this URL holds one. */
@@ -31,10 +31,12 @@ export function showUrl(url: string, state: unknown = history.state): void {
  */
 export function restorePage(
   { onReturn }: Settings,
+  tab: TabMemory,
   { returnTo, historyState }: Pick<LoginRequest, 'returnTo' | 'historyState'>,
 ): () => void {
   showUrl(returnTo, historyState)
   return () => {
+    tab.update({ returnedAt: Date.now() })
     const { href, pathname, search, hash } = location
     // The app has moved on by itself.
     if (href !== returnTo) return

@@ -1,8 +1,12 @@
 // Carries out what the machine asks for, and tells it how each thing went.
-import { isBusy } from '../machine'
+import { isSettled } from '../machine'
+import { failed, granted, refused } from '../machine/outcomes'
+import { retry } from '../machine/signing-in'
+import { loggedOut } from '../machine/signing-out'
+import { cameBack } from '../machine/trips'
 import type { Attempt, Effects } from '../machine/types'
 import type { Settings } from '../options'
-import { dpopSigner, noSigner, type Signer } from '../session/dpop'
+import { dpopSigner, noSigner } from '../session/dpop'
 import { sleep } from '../support/waiting'
 import { oneTimeIds } from './authorization-request'
 import { restorePage, showUrl } from './callback'
@@ -14,83 +18,81 @@ import { redeem } from './redeem'
 import { openLogins } from './revocation'
 import type { Runner } from './runner'
 
-const MAX_RETRY_SECONDS = 60
-// However often the app calls, a page whose attempts keep failing makes at most 40 a minute.
+export interface Performer {
+  perform: (effects: Effects) => void
+  keeper: Keeper
+  /** Once the page has begun to leave, this settles only if it stays after all. */
+  leaving: () => Promise<unknown> | undefined
+}
+
+// However often the app calls, a page whose attempts keep failing makes at most 40 a minute (P12).
 const MAX_BACK_OFF_MS = 1500
 
-export function signInEffects(settings: Settings, runner: Runner): Effects & Keeper {
-  const { tab, browser, marks } = runner
+export function effectPerformer(settings: Settings, runner: Runner): Performer {
+  const { tab, browser, marks, current, send } = runner
   const ids = oneTimeIds(settings, tab)
   const logins = openLogins(settings, browser)
-  let signer: Promise<Signer> | undefined
-  const getSigner = (): Promise<Signer> =>
-    (signer ??= settings.dpop ? dpopSigner() : Promise.resolve(noSigner))
-  const keeper = loginKeeper(settings, runner, logins, getSigner)
+  const signer = settings.dpop ? dpopSigner() : noSigner
+  const keeper = loginKeeper(settings, runner, logins, signer)
   let retryTimer: ReturnType<typeof setTimeout> | undefined
+  let leaving: Promise<unknown> | undefined
   let latestLogout: unknown
 
-  async function authorize(attempt: Attempt, failures: number): Promise<void> {
+  async function start(attempt: Attempt): Promise<void> {
+    const { trip, scope, cause } = attempt
+    if (trip) {
+      const url = await loginUrl(settings, ids, tab, trip, scope)
+      if (current().attempt !== attempt) return
+      location[trip.replacesPage ? 'replace' : 'assign'](url)
+      leaving = untilBack()
+      // Not every browser tells of a navigation that was stopped, so calls must not wait for a login().
+      if (cause !== 'login') await leaving
+      return send(failed, attempt)
+    }
+
     // The first retry goes at once. Offline, they all may: they fail at once and cost nothing.
+    const { failures } = current()
     if (failures > 1 && navigator.onLine) await sleep(Math.min(failures * 250, MAX_BACK_OFF_MS))
     const authorization = attempt.authorization ?? (await authorizeInPlace(settings, ids, browser, attempt))
-    const outcome = await redeem(settings, authorization, await getSigner())
-    if (typeof outcome === 'string') runner.send('refused', { attempt, error: outcome })
-    else runner.send('granted', { attempt, login: outcome })
+    const outcome = await redeem(settings, authorization, await signer)
+    if (typeof outcome === 'string') send(refused, attempt, outcome)
+    else send(granted, attempt, outcome)
   }
 
   async function logOut(returnTo?: string): Promise<void> {
-    const token = keeper.refreshToken()
-    const failure = (await Promise.all(logins.ofBrowser().map(logins.revoke))).find(Boolean)
+    marks.add(Boolean(returnTo))
+    const failure = await logins.revokeAll()
     // Even after a failure: on a shared computer, the session matters more than tokens that no page holds.
-    if (returnTo) await endSession(settings, runner, returnTo, token)
+    if (returnTo) await endSession(settings, runner, returnTo, keeper.refreshToken())
     if (failure) throw failure
   }
 
-  return {
-    ...keeper,
-    rememberInTab: tab.update,
-    rememberInBrowser: browser.update,
-    markLogout: marks.add,
-    markSessionEnded: marks.sessionEnded,
+  function perform(effects: Effects): void {
+    if (effects.tab) tab.update(effects.tab)
+    if (effects.browser) browser.update(effects.browser)
+    if (effects.confirmsSessionEnd) marks.sessionEnded()
+    if (effects.logOut) {
+      const finish = (error: unknown): unknown => latestLogout === effects && send(loggedOut, error as Error)
+      latestLogout = effects
+      logOut(effects.logOut.returnTo).then(finish, finish)
+    }
 
-    authorize: (attempt, failures) =>
-      void authorize(attempt, failures).catch((error: unknown) =>
-        runner.send('failed', { attempt, error: error as Error }),
-      ),
+    if (effects.close) keeper.close(effects.close)
+    if (effects.revokesAtOnce) logins.revokeOwn()
+    if (effects.hold) keeper.hold(effects.hold)
+    if (effects.discard) logins.discard(effects.discard)
 
-    retryLater(failures) {
+    const attempt = effects.start
+    if (attempt) start(attempt).catch((error: unknown) => send(failed, attempt, error as Error))
+    if (effects.retryInMs) {
       clearTimeout(retryTimer)
-      const seconds = Math.min(2 ** (failures + 1), MAX_RETRY_SECONDS)
-      retryTimer = setTimeout(() => runner.send('retry', {}), seconds * 500 * (1 + Math.random()))
-    },
-
-    discard(login) {
-      logins.note(login)
-      void logins.revoke(login.clientId)
-    },
-
-    revokeOwn: () => logins.ofPage().map(logins.revoke),
-
-    logOut(returnTo) {
-      const finish = (error?: unknown): void =>
-        void (latestLogout === work && runner.send('loggedOut', { error: error as Error | undefined }))
-      const work: unknown = (latestLogout = logOut(returnTo).then(finish, finish))
-    },
-
-    prepare: (request) =>
-      void loginUrl(settings, ids, tab, request).then(
-        (url) => runner.send('prepared', { request, url }),
-        (error: unknown) => runner.send('stayed', { request, error: error as Error }),
-      ),
-
-    navigate(request, url) {
-      location[request.replacesPage ? 'replace' : 'assign'](url)
-      void untilBack().then(() => runner.send('stayed', { request }))
-    },
-
-    stay: () => void setTimeout(() => runner.send('stayed', {})),
-    showUrl,
-    restorePage: (request) =>
-      void runner.until((state) => !isBusy(state)).then(restorePage(settings, request)),
+      retryTimer = setTimeout(() => send(retry), effects.retryInMs * (0.5 + Math.random() / 2))
+    }
+    if (effects.forgetsBack) setTimeout(() => send(cameBack, false))
+    if (effects.showUrl) showUrl(effects.showUrl)
+    if (effects.restorePage)
+      void runner.until(isSettled).then(restorePage(settings, tab, effects.restorePage))
   }
+
+  return { perform, keeper, leaving: () => leaving }
 }

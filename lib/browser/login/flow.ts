@@ -1,13 +1,16 @@
 // The client's sign-in functions. Each sends the machine an event, and waits for the state that answers it.
 import type { Client } from '../client'
-import { ClientError, isUnavailable } from '../errors'
+import { ClientError, isUnavailable, loginFailed, throwAny } from '../errors'
+import * as signingIn from '../machine/signing-in'
+import { loaded, logout } from '../machine/signing-out'
+import { cameBack, login } from '../machine/trips'
 import type { State } from '../machine/types'
 import { MAX_LOGOUT_MS } from '../memory/logout-marks'
 import { checkLoginOptions, checkLogoutOptions, checkRenewOptions, type Settings } from '../options'
 import type { Session } from '../session/session'
 import { sleep } from '../support/waiting'
-import { answerIn } from './callback'
-import { signInEffects } from './effects'
+import { answerIn, restorePage } from './callback'
+import { effectPerformer } from './effects'
 import { checkNotIntercepted, isFramed, pageLoad } from './leaving'
 import { machineRunner } from './runner'
 import type { Status } from './status'
@@ -23,91 +26,95 @@ const NO_USABLE_SESSION = ['login_required', 'interaction_required', 'consent_re
 const PATIENCE_MS = 5000
 const POLL_MS = 100
 
-function throwAny({ error }: Pick<State, 'error'>): void {
-  if (error) throw error
-}
-
 export function signInFlow(settings: Settings, status: Status): Flow {
-  const runner = machineRunner(settings, status, () => effects)
-  const effects = signInEffects(settings, runner)
-  const { tab, marks } = runner
-  const renewals = new Map<string, Promise<boolean>>()
+  const runner = machineRunner(settings, ({ user, reason }, effects) => {
+    status.set(user, reason)
+    perform(effects)
+  })
+  const { tab, marks, current, send, until, inTurn } = runner
+  const { perform, keeper, leaving } = effectPerformer(settings, runner)
+  const renewals = new Map<string, Promise<State>>()
   let initResult: Promise<void> | undefined
   // A call to `login()` in the task in which `init()` settled is the app's own doing, and not a person's.
   let hasInitJustSettled = false
 
-  addEventListener('pageshow', ({ persisted }) => persisted && runner.send('cameBack', {}))
-  addEventListener('online', () => runner.send('retry', {}))
-  runner.send('loaded', { isReload: pageLoad()?.type === 'reload' })
+  addEventListener('pageshow', ({ persisted }) => persisted && send(cameBack, true))
+  addEventListener('online', () => send(signingIn.retry))
+  send(loaded, pageLoad()?.type === 'reload')
 
-  async function start(): Promise<void> {
-    checkNotIntercepted(settings)
-    const settled = await runner.run(() => {
-      const { pending } = tab.read()
-      // A router that started first may have changed the URL already.
-      const answer = answerIn(settings, pending) ?? (pending && answerIn(settings, pending, pageLoad()?.name))
-      runner.send('init', { answer })
-    })
-    throwAny(settled)
+  function sendInit(): void {
+    const { pending } = tab.read()
+    // A router that started first may have changed the URL already.
+    send(
+      signingIn.init,
+      answerIn(settings, pending) ?? (pending && answerIn(settings, pending, pageLoad()?.name)),
+    )
   }
 
-  const init = (): Promise<void> =>
-    (initResult ??= start()
-      .catch((error: unknown) => {
-        if (isUnavailable(error)) initResult = undefined
-        throw error
-      })
-      .finally(() => {
-        hasInitJustSettled = true
-        setTimeout(() => (hasInitJustSettled = false))
-      }))
+  async function start(): Promise<void> {
+    try {
+      checkNotIntercepted(settings)
+      const settled = await inTurn(sendInit)
+      await leaving()
+      if (isUnavailable(settled.error)) initResult = undefined
+      throwAny(settled)
+    } finally {
+      hasInitJustSettled = true
+      setTimeout(() => (hasInitJustSettled = false))
+    }
+  }
+  const init = (): Promise<void> => (initResult ??= start())
 
-  async function renew(key: string, scope: string | undefined, seenMarks: string): Promise<boolean> {
-    const { error } = await runner.run(() => {
-      // Calls that wait together share one login. A later call needs its own, as the session may have changed.
-      queueMicrotask(() => renewals.delete(key))
-      runner.send('renew', { scope, seenMarks })
-    })
-    if (!error) return status.state.isSignedIn
-    if (!NO_USABLE_SESSION.includes((error as ClientError).reason ?? '')) throw error
-    await effects.refresh().catch((failure: unknown) => status.user && throwAny({ error: failure as Error }))
+  const renew: Flow['renew'] = async (options) => {
+    const { scope } = checkRenewOptions(options)
+    const seenMarks = marks.read().join()
+    // Calls that wait together share one login. A later call needs its own, as the session may have changed.
+    const key = JSON.stringify([scope, seenMarks])
+    const renewal =
+      renewals.get(key) ??
+      inTurn(() => {
+        queueMicrotask(() => renewals.delete(key))
+        send(signingIn.renew, scope, seenMarks)
+      })
+    renewals.set(key, renewal)
+
+    const { error } = await renewal
+    if (error) {
+      if (!NO_USABLE_SESSION.includes((error as ClientError).reason ?? '')) throw error
+      // Without the session, a refresh still brings what the server can look up by itself.
+      await keeper.freshen(Infinity).catch((error: unknown) => status.user && throwAny({ error }))
+    }
     return status.state.isSignedIn
   }
 
-  const loggedOut = (): Promise<State> => runner.until(({ name }) => name !== 'signingOut')
+  const untilLoggedOut = (): Promise<State> => until(({ name }) => name !== 'signingOut')
 
   return {
     init,
+    renew,
 
     async login(options) {
-      const { inFrame, ...request } = checkLoginOptions(settings, options)
+      const request = checkLoginOptions(settings, options)
+      const { scope, prompt, maxAge, inFrame } = request
       checkNotIntercepted(settings)
-      const here = location.href
       const { userActivation } = navigator as Partial<Navigator>
       const isUnasked = hasInitJustSettled || userActivation?.isActive === false
 
+      // Login pages refuse to be shown in another origin's frame, so only a session that exists can be used.
+      if (isFramed() && !inFrame) {
+        if (prompt || maxAge !== undefined || !(await renew({ scope })))
+          throw loginFailed('framed', 'sign in outside the frame, then call renew()')
+        return void (options?.returnTo && restorePage(settings, tab, request)())
+      }
+
       // An app that signs in whenever it is signed out must not undo a logout that is still at work.
       // Not every browser tells of a navigation that was stopped, hence the limit.
-      if (runner.state().name === 'signingOut') await Promise.race([loggedOut(), sleep(MAX_LOGOUT_MS)])
+      if (current().name === 'signingOut') await Promise.race([untilLoggedOut(), sleep(MAX_LOGOUT_MS)])
       else for (let ms = 0; ms < PATIENCE_MS && marks.isSessionEnding(); ms += POLL_MS) await sleep(POLL_MS)
 
-      if (isFramed() && !inFrame) {
-        throwAny(await runner.run(() => runner.send('loginInFrame', { request })))
-        if (!status.user) throw new ClientError('signed_out', 'logout')
-        if (request.returnTo !== here) effects.restorePage(request)
-        return
-      }
-      runner.send('login', { request, isUnasked })
-      throwAny((await runner.until(({ trip }) => !trip.request || trip.error !== undefined)).trip)
-    },
-
-    async renew(options) {
-      const { scope } = checkRenewOptions(options)
-      const seenMarks = marks.read().join()
-      const key = JSON.stringify([scope, seenMarks])
-      const result = renewals.get(key) ?? renew(key, scope, seenMarks)
-      renewals.set(key, result)
-      return result
+      send(login, request, isUnasked)
+      throwAny(await until(({ attempt }) => attempt?.cause !== 'login'))
+      await leaving()
     },
 
     async logout(options) {
@@ -116,29 +123,27 @@ export function signInFlow(settings: Settings, status: Status): Flow {
         returnTo = checkLogoutOptions(settings, options)
       } finally {
         // A mistake in the options must not leave anyone signed in.
-        runner.send('logout', { returnTo })
-        throwAny(await loggedOut())
+        send(logout, returnTo)
+        throwAny(await untilLoggedOut())
       }
     },
 
     async sessionFor(signal) {
+      signal?.throwIfAborted()
       // A tab that is signed in must not be taken for anonymous because a call came before `init()`.
-      if (runner.state().name === 'new') init().catch(() => undefined)
-      if (runner.state().name === 'unreachable') runner.send('retry', {})
-      // Another attempt may begin as soon as one has settled.
-      let settled = runner.state()
-      while (runner.state().name === 'signingIn' && settled.name !== 'unreachable') {
-        signal?.throwIfAborted()
+      if (current().name === 'new') init().catch(() => undefined)
+      if (current().name === 'unreachable') send(signingIn.retry)
+      if (current().name === 'signingIn')
         await new Promise((resolve) => {
           signal?.addEventListener('abort', resolve)
-          void runner.until(({ name }) => name !== 'signingIn').then((state) => resolve((settled = state)))
+          void until(({ name }) => name !== 'signingIn').then(resolve)
         })
-      }
       signal?.throwIfAborted()
 
-      if (status.user) return effects.session()
-      const { name, reason, error } = settled
-      if (name === 'unreachable') throwAny({ error })
+      const { name, user, reason, error } = current()
+      if (user) return keeper.session()
+      if (name === 'unreachable' || name === 'signingIn')
+        throw error && isUnavailable(error) ? error : new ClientError('unavailable')
       if (name === 'stranded' || settings.credentialsRequired) throw new ClientError('signed_out', reason)
       return undefined
     },

@@ -3,7 +3,7 @@ import { endpointUrl, SILENT_PATH } from '../../protocol'
 import { unavailable, warn } from '../errors'
 import type { Attempt } from '../machine/types'
 import type { BrowserMemory } from '../memory/browser-memory'
-import type { Answer, PendingLogin } from '../memory/tab-memory'
+import type { Authorization } from '../memory/tab-memory'
 import type { Settings } from '../options'
 import { paced, postForm } from '../session/own-requests'
 import { beginLogin, type OneTimeIds } from './authorization-request'
@@ -17,7 +17,7 @@ export async function authorizeInPlace(
   ids: OneTimeIds,
   browser: BrowserMemory,
   { cause, scope }: Attempt,
-): Promise<[PendingLogin, Answer]> {
+): Promise<Authorization> {
   const url = endpointUrl(settings.issuer, SILENT_PATH)
   // Across origins, version 0.1.0's lack of this endpoint looks like a lost answer. It also gives no handles.
   const hasEndpoint = cause === 'renew' || Object.keys({ ...browser.read().handles }).length > 0
@@ -25,8 +25,8 @@ export async function authorizeInPlace(
   let isRetry = cause === 'expiry'
 
   for (let tries = 1; ; tries++) {
-    const login = { grant: 'code', returnTo: '', isSilent: true, isRetry, scope } as const
-    const [pending, parameters] = await beginLogin(settings, ids, login)
+    const login = { grant: 'code', returnTo: '', isSilent: true, isRetry } as const
+    const [pending, parameters] = await beginLogin(settings, ids, login, scope)
     const { status, json, msToWait } = await paced(url, () =>
       postForm(url, parameters, { credentials: 'include', redirect: 'error' }),
     )
@@ -43,7 +43,7 @@ export async function authorizeInPlace(
     const { error } = json
     if (error !== 'interaction_required') ids.spend(pending.clientId)
     if (cause !== 'load' && (error === 'interaction_required' || error === 'consent_required'))
-      warn(`the session cannot be used without leaving the page (${error}). Only login() can use it`)
+      warn(`only login() can use the session (${error})`)
     // A page that has been open long, or that came from a cache, holds an id that is of no use.
     isRetry = error === 'unauthorized_client'
     if (!isRetry || tries === MAX_TRIES) return [pending, json]

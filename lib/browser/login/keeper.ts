@@ -1,110 +1,95 @@
 // Holds the tokens of the page's user, from one login to the next, and tells the machine what becomes of them.
 import type { EndCause } from '../../protocol'
-import type { Effects } from '../machine/types'
+import { throwAny } from '../errors'
+import { refreshed } from '../machine/outcomes'
+import { expired } from '../machine/signing-in'
+import { ended } from '../machine/signing-out'
 import type { Settings } from '../options'
 import { userOf } from '../session/claims'
 import type { Signer } from '../session/dpop'
-import { type Family, type Login, openFamily } from '../session/family'
+import { type Login, openFamily } from '../session/family'
 import type { Session } from '../session/session'
+import { freshWhileInUse } from './activity'
 import type { OpenLogins } from './revocation'
 import type { Runner } from './runner'
-import { freshWhileInUse } from './activity'
 
-export interface Keeper extends Pick<Effects, 'open' | 'replace' | 'close'> {
+export interface Keeper {
+  hold(login: Login): void
+  close(reason: EndCause): void
   session(): Promise<Session> | undefined
-  /** Brings the claims and scopes up to date, as far as that can be done without the session. */
-  refresh(): Promise<void>
+  freshen(withinMs: number): Promise<void>
   /** The page's latest, even if its login has ended. It tells the server whose session a logout may end. */
   refreshToken(): string | undefined
 }
 
-/** What the page holds from a user's sign-in to their sign-out. */
-interface Held {
-  login: Login
-  session: Promise<Session>
-  endedBy?: EndCause
-}
-
 export function loginKeeper(
   settings: Settings,
-  runner: Runner,
+  { send, current, inTurn }: Runner,
   logins: OpenLogins,
-  getSigner: () => Promise<Signer>,
+  signing: Signer | Promise<Signer>,
 ): Keeper {
-  let held: Held | undefined
-  const live = (): Held | undefined => (held?.endedBy ? undefined : held)
-  const withFamily = async (use: (family: Family) => unknown, { session }: Partial<Held> = live() ?? {}): Promise<void> =>
-    void (session && (await use((await session).family)))
-  const noteTokens = freshWhileInUse(settings, (withinMs) => withFamily((family) => family.freshen(withinMs)))
+  /** It lasts from a user's sign-in to their sign-out, through any number of logins. */
+  let session: Promise<Session> | undefined
+  let latest: Login | undefined
+  const freshen = async (withinMs: number): Promise<void> => (await session)?.family.freshen(withinMs)
+  const keepFresh = freshWhileInUse(settings, freshen)
 
-  function note(own: Held, login: Login): void {
-    own.login = login
+  function note(login: Login): void {
+    latest = login
     logins.note(login)
-    noteTokens(login.tokens)
+    keepFresh(login.tokens)
   }
 
-  async function sessionOf(login: Login, own: () => Held): Promise<Session> {
+  async function openSession(login: Login, isHeld: () => boolean): Promise<Session> {
     function onTokens(next: Login): void {
-      if (own().endedBy || next.clientId !== own().login.clientId) return
-      note(own(), next)
-      runner.send('refreshed', { user: userOf(next.tokens.access_token) })
+      if (!isHeld()) return
+      note(next)
+      send(refreshed, userOf(next.tokens.access_token))
     }
 
     /** The machine replaces the login or ends it, so there is never one to return. */
     async function onExpiry(): Promise<undefined> {
-      const { clientId } = own().login
-      const isStillHeld = (): boolean => !own().endedBy && own().login.clientId === clientId
-      const { error } = await runner.run(() => isStillHeld() && runner.send('expired', {}))
-      if (error && isStillHeld()) throw error
-      await withFamily(() => undefined, own())
+      const expiredLogin = latest
+      if (isHeld() && latest) logins.forget(latest.clientId)
+      throwAny(await inTurn(() => isHeld() && latest === expiredLogin && send(expired)))
       return undefined
     }
 
-    const onEnd = (reason: EndCause): void => void (own().endedBy ?? runner.send('ended', { reason }))
-    const signer = await getSigner()
+    const onEnd = (reason: EndCause): unknown => isHeld() && send(ended, reason)
+    const signer = await signing
     const family = await openFamily(login, onExpiry, onTokens, onEnd, settings.maxLanes)
 
     function endIfLoggedOut(): Error | undefined {
-      runner.checkMarks()
-      const { endedBy } = own()
-      return endedBy && family.end(endedBy)
+      const { reason = 'expiry' } = current()
+      return isHeld() ? undefined : family.end(reason)
     }
     return { family, signer, tokenType: login.tokens.token_type, settings, endIfLoggedOut }
   }
 
-  function close(reason: EndCause): void {
-    const own = live()
-    if (!own) return
-    own.endedBy = reason
-    void withFamily(async (family) => {
-      family.end(reason)
-      await family.idle()
-      // A logout or a theft does not wait for the calls in flight, and has revoked it already.
-      if (reason === 'expiry' || reason === 'revocation') await logins.revoke(own.login.clientId)
-    }, own)
+  /** Takes the latest login out of use in the given way, and revokes it when that is done. */
+  function retire(takeOut: (session: Session) => Promise<unknown>): void {
+    const clientId = latest?.clientId ?? ''
+    void session?.then(takeOut).then((isRevoked) => isRevoked ?? logins.revoke(clientId))
   }
 
   return {
-    session: () => live()?.session,
-    refresh: () => withFamily((family) => family.freshen(Infinity)),
-    refreshToken: () => held?.login.tokens.refresh_token,
-    close,
+    session: () => session,
+    freshen,
+    refreshToken: () => latest?.tokens.refresh_token,
 
-    open(login) {
-      close('expiry')
-      const own: Held = { login, session: sessionOf(login, () => own) }
-      held = own
-      note(own, login)
-      logins.revokeOldOrphans()
+    hold(login) {
+      retire(({ family }) => family.replace(login))
+      const own: Promise<Session> = (session ??= openSession(login, () => session === own))
+      note(login)
     },
 
-    replace(login, hasExpired) {
-      const own = live()
-      if (!own) return
-      const { clientId } = own.login
-      note(own, login)
-      if (hasExpired) logins.forget(clientId)
-      void withFamily((family) => family.replace(login)).then(() => logins.revoke(clientId))
+    close(reason) {
+      retire(async ({ family }) => {
+        family.end(reason)
+        // A logout or a theft does not wait for the calls in flight, and has revoked the login already.
+        return reason === 'logout' || reason === 'theft' || family.idle()
+      })
+      session = undefined
     },
   }
 }

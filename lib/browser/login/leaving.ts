@@ -21,8 +21,9 @@ export async function loginUrl(
   ids: OneTimeIds,
   tab: TabMemory,
   request: LoginRequest,
+  scope: string,
 ): Promise<string> {
-  const [pending, parameters] = await beginLogin(settings, ids, request)
+  const [pending, parameters] = await beginLogin(settings, ids, request, scope)
   const historyState: unknown = request.returnTo === location.href ? history.state : undefined
   // `history.state` may be too large to store, or no JSON at all. The login matters more.
   if (!tab.update({ pending: { ...pending, historyState } }) && !tab.update({ pending }))

@@ -1,6 +1,6 @@
 import { ACCESS_TOKEN_TYPE, TOKEN_EXCHANGE_GRANT } from '../../protocol'
 import { loginFailed, unavailable } from '../errors'
-import type { Answer, PendingLogin } from '../memory/tab-memory'
+import type { Answer, Authorization, PendingLogin } from '../memory/tab-memory'
 import type { Settings } from '../options'
 import type { Signer } from '../session/dpop'
 import type { Login } from '../session/family'
@@ -23,7 +23,7 @@ const grantOf = ({ redirectUri }: Settings, pending: PendingLogin, answer: Answe
 /** Trades the authorization server's answer for tokens. Gives OAuth's error code if the answer is a refusal. */
 export async function redeem(
   settings: Settings,
-  [pending, answer]: [PendingLogin, Answer],
+  [pending, answer]: Authorization,
   signer: Signer,
 ): Promise<Login | string> {
   const { clientId, isSilent } = pending

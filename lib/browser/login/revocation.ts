@@ -11,55 +11,61 @@ export interface OpenLogins {
   note(login: Login): void
   /** For a login that the server has ended. */
   forget(clientId: string): void
-  /** RFC 7009. Gives the error, if there is one. The login is then kept for another try. */
-  revoke: (clientId: string) => Promise<Error | undefined>
-  ofPage(): string[]
-  ofBrowser(): string[]
-  revokeOldOrphans(): void
+  /** RFC 7009. Gives the error, if there is one. The login is then kept for the next logout. */
+  revoke(clientId: string): Promise<Error | undefined>
+  discard(login: Login): void
+  revokeOwn(): void
+  revokeAll(): Promise<Error | undefined>
 }
 
 const MAX_HANDLES = 64
 // A login outlives its page: a worker may hold its socket, and the page's last calls may still be on their way.
+// Older ones are revoked, so that a logout has few to deal with.
 const MAX_ORPHANS = 8
 
 export function openLogins(settings: Settings, browser: BrowserMemory): OpenLogins {
   const url = endpointUrl(settings.issuer, REVOKE_PATH)
-  const refreshTokens = new Map<string, string>()
-  const handles = (): Partial<Record<string, string>> => ({ ...browser.read().handles })
-  const ofPage = (): string[] => [...refreshTokens.keys()]
-  const orphans = (): string[] => [browser.read().orphans ?? []].flat().filter((id) => handles()[id])
+  /** This page's refresh tokens, which serve where storage does not. */
+  const own: Partial<Record<string, string>> = {}
+  const all = (): typeof own => ({ ...browser.read().handles, ...own })
+  const orphans = (): string[] => [browser.read().orphans ?? []].flat().filter((id) => all()[id])
 
-  function setHandle(clientId: string, handle?: string): void {
-    const others = Object.entries(handles()).filter(([id]) => id !== clientId)
+  function remember(clientId: string, refreshToken?: string, handle?: string): void {
+    own[clientId] = refreshToken
+    const others = Object.entries({ ...browser.read().handles }).filter(([id]) => id !== clientId)
     browser.update({ handles: Object.fromEntries([...others.slice(1 - MAX_HANDLES), [clientId, handle]]) })
   }
 
-  function forget(clientId: string): void {
-    refreshTokens.delete(clientId)
-    setHandle(clientId)
-  }
+  const note = ({ clientId, tokens }: Login): void =>
+    remember(clientId, tokens.refresh_token, tokens.revocation_handle)
 
   async function revoke(clientId: string): Promise<Error | undefined> {
-    const token = refreshTokens.get(clientId) ?? handles()[clientId]
+    const token = all()[clientId]
     if (!token) return undefined
     // Not paced: signing out is never put off, and it counts towards no ban.
     const { status, json } = await replyTo(postForm(url, { client_id: clientId, token }, { keepalive: true }))
-    return status === 200 ? void forget(clientId) : unavailable(url, json.error)
+    if (status !== 200) return unavailable(url, json.error)
+    remember(clientId)
+    return undefined
   }
 
+  orphans()
+    .slice(0, -MAX_ORPHANS)
+    .forEach((id) => void revoke(id))
   addEventListener('pagehide', ({ persisted }) => {
-    if (!persisted && refreshTokens.size > 0) browser.update({ orphans: [...orphans(), ...ofPage()] })
+    const ids = Object.keys(own)
+    if (!persisted && ids.length > 0) browser.update({ orphans: [...orphans(), ...ids] })
   })
 
   return {
-    note({ clientId, tokens }) {
-      refreshTokens.set(clientId, tokens.refresh_token)
-      setHandle(clientId, tokens.revocation_handle)
-    },
-    forget,
+    note,
+    forget: remember,
     revoke,
-    ofPage,
-    ofBrowser: () => [...new Set([...ofPage(), ...Object.keys(handles())])],
-    revokeOldOrphans: () => orphans().slice(0, -MAX_ORPHANS).map(revoke),
+    discard(login) {
+      note(login)
+      void revoke(login.clientId)
+    },
+    revokeOwn: () => Object.keys(own).map(revoke),
+    revokeAll: async () => (await Promise.all(Object.keys(all()).map(revoke))).find(Boolean),
   }
 }

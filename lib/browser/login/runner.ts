@@ -1,55 +1,53 @@
-// Runs the machine: gives it each event with the facts of the moment, and carries out its effects.
-import { initialState, isBusy, isOvertaken, next } from '../machine'
-import type { Effects, Events, Facts, State } from '../machine/types'
+// Runs the machine: gives it each event with the facts of the moment, and hands on its effects.
+import { isOvertaken, isSettled, next } from '../machine'
+import { logoutSeen } from '../machine/signing-out'
+import type { Effects, Event, State } from '../machine/types'
 import { type BrowserMemory, browserMemory } from '../memory/browser-memory'
 import { type LogoutMarks, logoutMarks } from '../memory/logout-marks'
 import { type TabMemory, tabMemory } from '../memory/tab-memory'
 import type { Settings } from '../options'
 import { pageLoad } from './leaving'
-import type { Status } from './status'
 
 export interface Runner {
   tab: TabMemory
   browser: BrowserMemory
   marks: LogoutMarks
-  state(): State
-  send<Name extends keyof Events>(name: Name, event: Events[Name]): void
-  /** Signs the page out if there has been a logout in any tab. */
-  checkMarks(): void
+  /** The current state. The page may have been frozen, so this first looks for a logout in another tab. */
+  current: () => State
+  send: <Details extends unknown[]>(event: Event<Details>, ...details: Details) => void
   /** Resolves to the first state that passes, starting with the current one. */
-  until(passes: (state: State) => boolean): Promise<State>
-  /** Calls `start` as soon as the machine is not busy, and resolves to the state in which that settles. */
-  run(start: () => unknown): Promise<State>
+  until: (passes: (state: State) => boolean) => Promise<State>
+  /** Calls `start` once the machine has settled, and resolves to the state in which it settles after that. */
+  inTurn: (start: () => unknown) => Promise<State>
 }
 
-export function machineRunner(settings: Settings, status: Status, effectsOf: () => Effects): Runner {
+export function machineRunner(settings: Settings, onStep: (state: State, effects: Effects) => void): Runner {
   const tab = tabMemory(settings)
   const browser = browserMemory(settings)
-  const marks = logoutMarks(settings, checkMarks)
+  const marks = logoutMarks(settings, current)
   const watchers = new Set<() => void>()
-  let state = initialState(pageLoad()?.type === 'back_forward')
+  let state: State = { name: 'new', failures: 0, hasComeBack: pageLoad()?.type === 'back_forward' }
 
-  const facts = (): Facts => ({
-    settings,
-    tab: tab.read(),
-    browser: browser.read(),
-    marks: marks.read(),
-    isSessionEnding: marks.isSessionEnding(),
-    href: location.href,
-    now: Date.now(),
-    loadedAt: Date.now() - performance.now(),
-  })
-
-  function step<Name extends keyof Events>(name: Name, event: Events[Name]): void {
-    const [nextState, effects] = next(state, name, event, facts())
-    state = nextState
-    status.set(state.user, state.reason)
-    for (const [effect, ...args] of effects) (effectsOf()[effect] as (...args: unknown[]) => void)(...args)
+  function step<Details extends unknown[]>(from: State, event: Event<Details>, details: Details): void {
+    const facts = {
+      settings,
+      tab: tab.read(),
+      browser: browser.read(),
+      marks: marks.read(),
+      isSessionEnding: marks.isSessionEnding(),
+      href: location.href,
+      now: Date.now(),
+      loadedAt: Date.now() - performance.now(),
+    }
+    const [to, effects] = next(from, facts, event, details)
+    state = to
+    onStep(to, effects)
     for (const watcher of watchers) watcher()
   }
 
-  function checkMarks(): void {
-    if (isOvertaken(state, marks.read())) step('logoutSeen', {})
+  function current(): State {
+    if (isOvertaken(state, marks.read())) step(state, logoutSeen, [])
+    return state
   }
 
   const until: Runner['until'] = (passes) =>
@@ -63,24 +61,17 @@ export function machineRunner(settings: Settings, status: Status, effectsOf: () 
       watcher()
     })
 
-  const settled = (): Promise<State> => until((each) => !isBusy(each))
-
   return {
     tab,
     browser,
     marks,
-    state: () => state,
-    checkMarks,
+    current,
     until,
-    send(name, event) {
-      // The page may have been frozen since it last looked.
-      checkMarks()
-      step(name, event)
-    },
-    async run(start) {
-      while (isBusy(state)) await settled()
+    send: (event, ...details) => step(current(), event, details),
+    async inTurn(start) {
+      while (!isSettled(state)) await until(isSettled)
       start()
-      return settled()
+      return until(isSettled)
     },
   }
 }

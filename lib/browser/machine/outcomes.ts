@@ -1,66 +1,75 @@
 // What comes of an attempt. The answer to one that is no longer the state's own changes nothing.
-import { type ClientError, isUnavailable, loginFailed } from '../errors'
-import type { TabFacts } from '../memory/tab-memory'
+import type { User } from '../client'
+import { isUnavailable, loginFailed } from '../errors'
 import { userOf } from '../session/claims'
+import type { Login } from '../session/family'
+import { begin } from './signing-in'
 import { giveUp, sessionOver, signOut } from './signing-out'
-import { framed, leave, leaveSilently, noteFailure } from './trips'
-import type { Effect, Transition } from './types'
+import { leaveSilently } from './trips'
+import type { Attempt, Event } from './types'
 
-export const granted: Transition<'granted'> = (
-  state,
-  { settings, tab, browser, now },
-  { attempt, login },
-) => {
-  if (attempt !== state.attempt) return [{}, ['discard', login]]
+export const granted: Event<[Attempt, Login]> = (state, { settings, tab, browser, now }, attempt, login) => {
+  if (attempt !== state.attempt) return { discard: login }
   const { cause, grant, scope, seenMarks, isAsked, authorization } = attempt
   const user = userOf(login.tokens.access_token)
+  // The calls that wait must never be sent as another user.
   const isSameUser = user.id === state.user?.id
-  // Nobody asked for another user, and the calls that wait must never be sent as one.
-  if (cause === 'expiry' && !isSameUser) return signOut(state, 'expiry', ['discard', login])
+  if (cause === 'expiry' && !isSameUser) return { ...signOut('expiry'), discard: login }
 
-  // A silent redirect that worked still counts as a try, in case the next page makes another straight away.
-  const tries: TabFacts = authorization?.[0].isSilent
-    ? { returnedAt: now }
-    : { returnedAt: undefined, silentTries: 0, failure: undefined }
-  const scopes = { ...tab.scopes, [settings.scope]: scope }
-  const effects: Effect[] = [
-    ['rememberInTab', { ...tries, signedInBy: grant, seenMarks, scopes }],
-    isSameUser ? ['replace', login, cause === 'expiry'] : ['open', login],
-  ]
-  if (isAsked)
-    effects.push(['rememberInBrowser', { seenMarks, askedAt: now, isHalted: undefined, returnTo: undefined }])
-  // A reload must not undo what a theft or a revocation in another tab has stopped.
-  else if (!browser.isHalted) effects.push(['rememberInBrowser', { seenMarks }])
-
-  return [{ name: 'signedIn', user, scope, attempt: undefined, reason: undefined, failures: 0 }, ...effects]
+  return {
+    to: {
+      name: 'signedIn',
+      user,
+      scope,
+      attempt: undefined,
+      reason: undefined,
+      error: undefined,
+      failures: 0,
+    },
+    tab: {
+      signedInBy: grant,
+      seenMarks,
+      scopes: { ...tab.scopes, [settings.scope]: scope },
+      // A silent redirect that worked still counts, in case the app makes another straight away.
+      silentTries: authorization?.[0].isSilent ? tab.silentTries : 0,
+    },
+    // A reload must not undo what a theft or a revocation in another tab has stopped.
+    browser:
+      isAsked || !browser.isHalted
+        ? { seenMarks, signedInAt: now, isHalted: undefined, returnTo: undefined }
+        : undefined,
+    close: isSameUser ? undefined : 'expiry',
+    hold: login,
+  }
 }
 
-export const refused: Transition<'refused'> = (state, facts, { attempt, error }) => {
-  if (attempt !== state.attempt) return [{}]
-  const { cause, isResuming, authorization: [pending] = [] } = attempt
+/** The authorization server has answered with this error code. */
+export const refused: Event<[Attempt, error: string]> = (state, facts, attempt, error) => {
+  if (attempt !== state.attempt) return {}
+  const { cause, authorization: [pending] = [] } = attempt
 
   // The id was stale, or the answer to a fragment token was lost. Either way, another can be had.
   if (pending && !pending.isRetry && ['unauthorized_client', 'invalid_grant'].includes(error))
-    return leave(state, { ...pending, isRetry: true, replacesPage: true }, attempt)
-  if (cause === 'callback') return failed(state, facts, { attempt, error: loginFailed(error) })
-  if (cause === 'expiry') return signOut(state, 'expiry')
+    return begin(state, facts, { ...attempt, trip: { ...pending, isRetry: true, replacesPage: true } })
+  if (cause === 'expiry') return signOut('expiry')
 
   const needsRedirect = !pending && error === 'interaction_required'
-  if (cause === 'frame') return giveUp(state, framed())
-  if (cause === 'renew') {
-    const isSessionOver = ['login_required', 'access_denied'].includes(error)
-    const isNews = isResuming && (isSessionOver || (needsRedirect && !state.user))
-    if (!isNews) return giveUp(state, loginFailed(error))
-  }
-  if (!needsRedirect) return sessionOver(state, facts)
-  // Any later, a redirect would lose what the person has typed.
-  return cause === 'load' ? leaveSilently(state, facts, attempt) : [{ name: 'stranded', reason: 'expiry' }]
+  if (cause === 'load' && needsRedirect) return leaveSilently(state, facts, attempt)
+  // Any later than that, a redirect would lose what the person has typed.
+  if (cause === 'retry' && needsRedirect) return giveUp(state, facts, undefined, 'expiry')
+
+  const isSessionOver =
+    ['login_required', 'access_denied'].includes(error) && (state.user ?? facts.tab.signedInBy)
+  if (cause === 'callback' || (cause === 'renew' && !isSessionOver))
+    return giveUp(state, facts, loginFailed(error))
+  return sessionOver(state, facts)
 }
 
-export const failed: Transition<'failed'> = (state, facts, { attempt, error }) => {
-  if (attempt !== state.attempt) return [{}]
-  if (isUnavailable(error)) return giveUp(state, error)
-  if (attempt.cause === 'expiry') return signOut(state, 'expiry')
-  if (!attempt.authorization) return giveUp(state, error)
-  return [...giveUp(state, error), noteFailure(facts, (error as ClientError).reason ?? 'server_error')]
+/** The attempt got no verdict. It has no error if it was a trip, and the page is still here. */
+export const failed: Event<[Attempt, error?: Error]> = (state, facts, attempt, error) => {
+  if (attempt !== state.attempt) return {}
+  return attempt.cause === 'expiry' && !isUnavailable(error) ? signOut('expiry') : giveUp(state, facts, error)
 }
+
+/** The page's login has new tokens. */
+export const refreshed: Event<[User]> = (_state, _facts, user) => ({ to: { user } })

@@ -1,9 +1,9 @@
 // The ways in which an attempt begins.
 import { loginFailed } from '../errors'
 import { hasNewMark } from '../memory/logout-marks'
-import type { Answer, TabFacts } from '../memory/tab-memory'
+import type { Answer, LoginRequest } from '../memory/tab-memory'
 import { giveUp, signOut } from './signing-out'
-import type { Attempt, Effect, Facts, State, Step, Transition } from './types'
+import type { Attempt, Event, Facts, State, Step } from './types'
 
 /** The scope that this client last asked for in this tab. */
 export const scopeOf = (state: State, { settings, tab }: Facts): string =>
@@ -16,36 +16,30 @@ export function begin(state: State, facts: Facts, plan: Partial<Attempt> & Pick<
     scope: scopeOf(state, facts),
     seenMarks: marks.join(),
     beganAt: now,
-    isResuming: true,
     ...plan,
   }
-  const { seenMarks, authorization } = attempt
+  const { cause, grant, seenMarks, isAsked, authorization } = attempt
   // The session that is ending would sign us in again. Only a login page can vouch for a new one.
-  const isTooSoon = facts.isSessionEnding && attempt.isAsked && !authorization && !state.user
-  if (isTooSoon || hasNewMark(marks, seenMarks)) return signOut(state, 'logout')
-  return [
-    { name: state.user ? 'renewing' : 'signingIn', attempt, seenMarks, error: undefined },
-    ['authorize', attempt, state.failures],
-  ]
-}
+  const isTooSoon = facts.isSessionEnding && isAsked && !authorization && !state.user
+  if (isTooSoon || hasNewMark(marks, seenMarks)) return signOut('logout')
 
-/** For an attempt that the app asks for, whether or not anyone is signed in. */
-export function beginAsked(state: State, facts: Facts, plan: Parameters<typeof begin>[2]): Step {
-  const { tab, marks } = facts
-  const wasSignedIn = tab.signedInBy !== undefined && !hasNewMark(marks, tab.seenMarks)
-  const isResuming = wasSignedIn || (state.user ?? state.attempt) !== undefined
-  return begin(state, facts, { ...plan, isAsked: true, isResuming })
+  // From here on the tab counts as signed in. If the page goes or the network fails, it tries again.
+  const isSignedIn = (cause === 'load' || cause === 'callback') && !authorization?.[1].error
+  return {
+    to: { name: state.user ? 'renewing' : 'signingIn', attempt, seenMarks, error: undefined },
+    tab: isSignedIn ? { signedInBy: grant, seenMarks } : undefined,
+    start: attempt,
+  }
 }
 
 /** Signs in silently if this tab was signed in or, with `staySignedIn`, if this browser is. */
 function resume(state: State, facts: Facts): Step {
   const { settings, tab, browser, marks } = facts
-  if (state.user) return [{ error: undefined }]
+  if (state.user) return giveUp(state, facts)
   if (settings.staySignedIn && browser.seenMarks && !hasNewMark(marks, browser.seenMarks))
     return begin(state, facts, { cause: 'load' })
   if (tab.signedInBy) return begin(state, facts, { cause: 'load', seenMarks: tab.seenMarks ?? '' })
-  // The storage has been cleared since an attempt failed.
-  return state.attempt ? begin(state, facts, { cause: 'load' }) : giveUp(state)
+  return giveUp(state, facts)
 }
 
 /** The page's URL holds the authorization server's answer. */
@@ -53,44 +47,51 @@ function finish(state: State, facts: Facts, answer: Answer): Step {
   const { settings, tab, browser, marks } = facts
   const { pending } = tab
   if (pending ? pending.state !== answer.state : browser.isHalted)
-    return [...giveUp(state, loginFailed('state_mismatch')), ['showUrl', settings.redirectUri]]
+    return { ...giveUp(state, facts, loginFailed('state_mismatch')), showUrl: settings.redirectUri }
 
-  const { grant = settings.grant, clientScope = settings.scope, isSilent, scope } = pending ?? {}
-  const scopes = { ...tab.scopes, ...(pending ? { [clientScope]: scope } : browser.scopes) }
+  const request: Partial<LoginRequest> = pending ?? browser
+  const { grant = settings.grant, isSilent, scopes, returnTo = settings.appRoot } = request
   const seenMarks = isSilent ? (tab.seenMarks ?? '') : marks.join()
   // The code is of no use if another tab began the login, as with a magic link, or another client on this
   // page did. If a logout came meanwhile, it may be from a session that has ended. The session decides then.
-  const isOurs =
-    pending && clientScope === settings.scope && !hasNewMark(marks, pending.seenMarks ?? seenMarks)
-  const isUsable = isOurs || (pending && answer.error)
-  // If the page is reloaded or the network fails now, a silent login can pick up from here.
-  const signedIn: TabFacts = answer.error ? {} : { signedInBy: grant, seenMarks, scopes }
+  const isOurs = !scopes || settings.scope in scopes
+  const isUsable = pending && (answer.error ?? (isOurs && !hasNewMark(marks, pending.seenMarks ?? seenMarks)))
 
-  const [changes, ...effects] = begin(state, facts, {
+  const step = begin(state, facts, {
     cause: isUsable && !isSilent ? 'callback' : 'load',
     grant,
-    scope: scopes[settings.scope] ?? settings.scope,
+    scope: scopes?.[settings.scope] ?? scopeOf(state, facts),
     seenMarks,
     isAsked: !isSilent,
     authorization: isUsable ? [pending, answer] : undefined,
   })
-  const restore: Effect = ['restorePage', pending ?? { returnTo: browser.returnTo ?? settings.appRoot }]
-  return [changes, ['rememberInTab', { ...signedIn, pending: undefined }], ...effects, restore]
+  const granted = answer.error ? undefined : scopes
+  return {
+    ...step,
+    tab: { scopes: { ...tab.scopes, ...granted }, ...step.tab, pending: undefined },
+    restorePage: pending ?? { returnTo },
+  }
 }
 
-export const init: Transition<'init'> = (state, facts, { answer }) =>
+export const init: Event<[answer?: Answer]> = (state, facts, answer) =>
   answer ? finish(state, facts, answer) : resume(state, facts)
 
-export const renew: Transition<'renew'> = (state, facts, { scope = scopeOf(state, facts), seenMarks }) =>
-  // A logout came while this call waited its turn.
+/** `seenMarks` are from when it was called, so a logout overtakes it while it waits its turn too. */
+export const renew: Event<[scope: string | undefined, seenMarks: string]> = (
+  state,
+  facts,
+  scope,
+  seenMarks,
+) =>
   hasNewMark(facts.marks, seenMarks)
-    ? [{ error: undefined }]
-    : beginAsked(state, facts, { cause: 'renew', scope })
+    ? giveUp(state, facts)
+    : begin(state, facts, { cause: 'renew', scope: scope ?? scopeOf(state, facts), isAsked: true })
 
-export const retry: Transition<'retry'> = (state, facts) =>
-  begin(state, facts, { cause: 'retry', isAsked: state.attempt?.isAsked })
+/** A call needs tokens, the network is back, or a pause is over. */
+export const retry: Event = (state, facts) => begin(state, facts, { cause: 'retry' })
 
-export const expired: Transition<'expired'> = (state, facts) =>
+/** The server has said that the page's login is too old to refresh. */
+export const expired: Event = (state, facts) =>
   facts.settings.staySignedIn && !facts.browser.isHalted
     ? begin(state, facts, { cause: 'expiry' })
-    : signOut(state, 'expiry')
+    : signOut('expiry')

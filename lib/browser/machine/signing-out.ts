@@ -1,81 +1,75 @@
 // The ways in which a login or an attempt comes to an end.
 import type { EndCause } from '../../protocol'
 import { isUnavailable } from '../errors'
-import type { Effect, Facts, State, Step, Transition } from './types'
+import type { Event, Facts, State, StateName, Step } from './types'
+
+const MAX_RETRY_MS = 60_000
 
 /** No tab signs in unasked until a login that the app asked for. */
-const HALT: Effect = ['rememberInBrowser', { seenMarks: undefined, isHalted: 1 }]
+const HALT = { seenMarks: undefined, isHalted: 1 } as const
 
-const SIGNED_OUT = {
-  name: 'signedOut',
-  user: undefined,
-  scope: undefined,
-  attempt: undefined,
-  seenMarks: undefined,
-} as const
+export const signOut = (reason: EndCause, name: StateName = 'signedOut'): Step => ({
+  to: {
+    name,
+    reason,
+    user: undefined,
+    scope: undefined,
+    attempt: undefined,
+    seenMarks: undefined,
+    error: undefined,
+  },
+  tab: { signedInBy: undefined, scopes: undefined, silentTries: 0 },
+  close: reason,
+})
 
-export function signOut({ trip }: State, reason: EndCause, ...effects: Effect[]): Step {
-  const isTripOff = reason === 'logout' && trip.name === 'preparing'
-  return [
-    { ...SIGNED_OUT, reason, error: undefined, trip: isTripOff ? { name: 'here' } : trip },
-    ['rememberInTab', { signedInBy: undefined, scopes: undefined, silentTries: 0 }],
-    ['close', reason],
-    ...effects,
-  ]
+/** The application's session is over, so new tabs need not ask about it: unless one has signed in since we asked. */
+export const sessionOver = ({ attempt }: State, { browser }: Facts): Step => ({
+  ...signOut('expiry'),
+  browser: Number(browser.signedInAt) > Number(attempt?.beganAt) ? undefined : { seenMarks: undefined },
+})
+
+/** The attempt has come to nothing. A tab that was signed in stays so, with tokens or without. */
+export function giveUp(state: State, { tab }: Facts, error?: Error, reason = state.reason): Step {
+  const failures = isUnavailable(error) ? state.failures + 1 : 0
+  const to = { attempt: undefined, error, failures, reason }
+  if (state.user) return { to: { ...to, name: 'signedIn' } }
+  if (!tab.signedInBy) return { to: { ...to, name: 'signedOut', seenMarks: undefined } }
+  if (!failures) return { to: { ...to, name: 'stranded' } }
+  return { to: { ...to, name: 'unreachable' }, retryInMs: Math.min(1000 * 2 ** failures, MAX_RETRY_MS) }
 }
 
-/** The application's session is over, so other tabs need not ask about it again. */
-export function sessionOver(state: State, { browser }: Facts): Step {
-  // The news is stale if another tab has signed in since we asked.
-  if ((browser.askedAt ?? 0) > (state.attempt?.beganAt ?? 0)) return signOut(state, 'expiry')
-  // A login is in progress in some tab. A halt would keep it from finishing in another, as by a magic link.
-  if (browser.returnTo) return signOut(state, 'expiry', ['rememberInBrowser', { seenMarks: undefined }])
-  return signOut(state, 'expiry', HALT)
-}
+/** There has been a logout in another tab. */
+export const logoutSeen: Event = () => ({ ...signOut('logout'), revokesAtOnce: true })
 
-/** The attempt has come to nothing, and the page is as it was before. */
-export function giveUp({ user, attempt, failures }: State, error?: Error): Step {
-  const counted = { error, failures: isUnavailable(error) ? failures + 1 : 0 }
-  if (user) return [{ ...counted, name: 'signedIn', attempt: undefined }]
-  // A mistake in the app's own call says nothing of the login that the tab had.
-  const isOwnCall = attempt?.cause === 'renew' || attempt?.cause === 'frame'
-  if (attempt?.isResuming && (isUnavailable(error) || isOwnCall))
-    return [{ ...counted, name: 'unreachable' }, ['retryLater', failures]]
-  return [{ ...counted, ...SIGNED_OUT }]
-}
-
-export const logoutSeen: Transition<'logoutSeen'> = (state) => signOut(state, 'logout', ['revokeOwn'])
-
-export const ended: Transition<'ended'> = (state, _facts, { reason }) => {
+/** The server has said that the page's login is over. */
+export const ended: Event<[reason: EndCause]> = ({ attempt }, _facts, reason) => {
   // The server may not know of a theft yet.
-  if (reason === 'theft') return signOut(state, reason, HALT, ['revokeOwn'])
-  // After a change of password, an app ends the user's logins and calls renew(). That goes on.
-  if (state.attempt?.cause === 'renew' && reason !== 'logout')
-    return [{ name: 'signingIn', user: undefined, reason }, ['close', reason]]
-  return reason === 'revocation' ? signOut(state, reason, HALT) : signOut(state, reason)
+  if (reason === 'theft') return { ...signOut(reason), browser: HALT, revokesAtOnce: true }
+  if (reason !== 'revocation') return signOut(reason)
+  // After a change of password, an app revokes the user's logins and calls renew(). That goes on.
+  if (attempt?.cause === 'renew') return { to: { name: 'signingIn', user: undefined, reason }, close: reason }
+  return { ...signOut(reason), browser: HALT }
 }
 
-export const logout: Transition<'logout'> = (state, _facts, { returnTo }) => {
-  const [changes, ...effects] = signOut(state, 'logout', HALT)
-  return [
-    { ...changes, name: 'signingOut' },
-    // Before anything that can fail or wait.
-    ['markLogout', returnTo !== undefined],
-    ...effects,
-    ['rememberInTab', { endSession: returnTo ? { returnTo } : undefined }],
-    ['logOut', returnTo],
-  ]
+/** With `returnTo`, the application's session is to end too. */
+export const logout: Event<[returnTo?: string]> = (_state, _facts, returnTo) => {
+  const step = signOut('logout', 'signingOut')
+  return { ...step, tab: { ...step.tab, endSession: { returnTo } }, browser: HALT, logOut: { returnTo } }
 }
 
-export const loggedOut: Transition<'loggedOut'> = (_state, _facts, { error }) => [
-  { name: 'signedOut', error },
-]
+export const loggedOut: Event<[error?: Error]> = (_state, _facts, error) => ({
+  to: { name: 'signedOut', error },
+})
 
 /** Takes up the ending of the session where this tab's last page left it. */
-export const loaded: Transition<'loaded'> = (_state, { tab: { endSession }, isSessionEnding }, { isReload }) => {
-  if (!endSession) return [{}]
-  const forget: Effect = ['rememberInTab', { endSession: undefined }]
-  if ((endSession.hasLeft && !isReload) || !isSessionEnding) return [{}, forget, ['markSessionEnded']]
+export const loaded: Event<[isReload: boolean]> = (
+  _state,
+  { tab: { endSession }, isSessionEnding },
+  isReload,
+) => {
+  if (!endSession?.returnTo) return {}
+  const tab = { endSession: undefined }
+  if ((endSession.hasLeft && !isReload) || !isSessionEnding) return { tab, confirmsSessionEnd: true }
   // The page went too soon, as it does in an app that reloads whenever it is signed out.
-  return [{ name: 'signingOut' }, forget, ['logOut', endSession.returnTo]]
+  return { to: { name: 'signingOut' }, tab, logOut: endSession }
 }

@@ -1,111 +1,67 @@
-// Leaving the page for the authorization server, and the guards that keep that from becoming a loop.
+// Leaving the page for the authorization server, and the guards that keep that from becoming a loop (P12).
 import { loginFailed } from '../errors'
 import type { LoginRequest } from '../memory/tab-memory'
-import { beginAsked, scopeOf } from './signing-in'
+import { begin, scopeOf } from './signing-in'
 import { giveUp, sessionOver } from './signing-out'
-import type { Attempt, Effect, Facts, State, Step, Transition } from './types'
+import type { Attempt, Event, Facts, State, Step } from './types'
 
 // More than one, for someone who reloads impatiently.
 const MAX_TRIES = 3
-const FAILURE_MEMORY_MS = 30_000
 
-// How soon after a silent redirect the next page load began. At once, only a script can have done it.
+// How soon after the last trip came back this page began to load. At once, only a script can have done it.
 // Within seconds it may have been a person, so that takes more rounds to count as a loop.
 const AT_ONCE_MS = 20
 const SOON_MS = 2000
 const MAX_TRIES_IF_SOON = 10
 
-export const framed = (): Error =>
-  loginFailed(
-    'framed',
-    "no login page can be shown in another origin's frame. Sign in at the top, then renew()",
-  )
-
-function recentFailures({ tab: { failure }, now }: Facts): number {
-  return failure && now - failure.at < FAILURE_MEMORY_MS ? failure.count : 0
+/** The trips in a row that no person asked for, and whether that is too many. */
+function unaskedTrips({ settings, tab, loadedAt }: Facts): [count: number, isTooMany: boolean] {
+  const pauseMs = loadedAt - (tab.returnedAt ?? Infinity)
+  const count = pauseMs > (settings.onReturn ? SOON_MS : 0) ? 0 : (tab.silentTries ?? 0)
+  return [count, count >= (pauseMs > AT_ONCE_MS ? MAX_TRIES_IF_SOON : MAX_TRIES)]
 }
 
-/** Counts a trip that ended in an error, so that an app which calls login() by itself stops trying. */
-export const noteFailure = (facts: Facts, reason: string, count = recentFailures(facts) + 1): Effect => [
-  'rememberInTab',
-  { failure: { reason, count, at: facts.now } },
-]
-
-/** A trip that the app has begun goes on, and takes the attempt's place. */
-export const leave = ({ trip }: State, request: LoginRequest, attempt: Attempt): Step =>
-  trip.name === 'preparing'
-    ? [{ trip: { ...trip, attempt } }]
-    : [{ trip: { name: 'preparing', request, attempt } }, ['prepare', request]]
+const loop = (): Error => loginFailed('redirect_loop', 'onReturn must not load a page')
 
 export function leaveSilently(state: State, facts: Facts, attempt: Attempt): Step {
-  const { silentTries = 0, returnedAt } = facts.tab
-  const pauseMs = facts.loadedAt - (returnedAt ?? Infinity)
-  const tries = pauseMs > (facts.settings.onReturn ? SOON_MS : 0) ? 0 : silentTries
-
-  if (tries >= (pauseMs > AT_ONCE_MS ? MAX_TRIES_IF_SOON : MAX_TRIES)) {
-    // The answers never reach us.
-    if (!returnedAt) return sessionOver(state, facts)
-    const cause =
-      'logins go by redirect here, so onReturn must not load a page, and a page can have one client'
-    return [
-      ...giveUp(state, loginFailed('redirect_loop', cause)),
-      noteFailure(facts, 'redirect_loop', MAX_TRIES),
-    ]
-  }
-  const { grant, scope, seenMarks } = attempt
-  return [
-    ...leave(state, { returnTo: facts.href, grant, scope, isSilent: true, replacesPage: true }, attempt),
-    ['rememberInTab', { signedInBy: grant, seenMarks, silentTries: tries + 1, returnedAt: undefined }],
-  ]
+  const [count, isTooMany] = unaskedTrips(facts)
+  // Either the answers never reach us, or they do and the app leaves again each time.
+  if (isTooMany) return facts.tab.returnedAt ? giveUp(state, facts, loop()) : sessionOver(state, facts)
+  const trip = { returnTo: facts.href, grant: attempt.grant, isSilent: true, replacesPage: true }
+  const step = begin(state, facts, { ...attempt, trip })
+  return { ...step, tab: { ...step.tab, silentTries: count + 1, returnedAt: undefined } }
 }
 
-export const login: Transition<'login'> = (state, facts, { request: asked, isUnasked }) => {
-  const { trip } = state
-  const { settings, tab, marks } = facts
-  const { scope = scopeOf(state, facts), returnTo } = asked
-  const refuse = (error: Error): Step => [{ trip: { ...trip, error } }, ['stay']]
-
-  if (trip.name === 'preparing' && !trip.request?.isSilent) return [{}]
+/** It takes the place of any other attempt. `isUnasked` means that the app called it with no click behind it. */
+export const login: Event<[request: LoginRequest, isUnasked: boolean]> = (
+  state,
+  facts,
+  request,
+  isUnasked,
+) => {
+  const { settings, tab, marks, isSessionEnding } = facts
+  const { scope = scopeOf(state, facts), returnTo } = request
+  const [count, isTooMany] = unaskedTrips(facts)
+  if (state.attempt?.cause === 'login') return {}
   // Back from the login page must not lead to it again.
-  if (isUnasked && trip.name === 'cameBack' && tab.pending && !tab.pending.isSilent)
-    return refuse(loginFailed('cancelled'))
-  if (isUnasked && tab.failure && recentFailures(facts) >= MAX_TRIES)
-    return refuse(state.error ?? loginFailed(tab.failure.reason))
+  if (isUnasked && state.hasComeBack && tab.pending && !tab.pending.isSilent)
+    return { to: { error: loginFailed('cancelled') }, forgetsBack: true }
+  if (isUnasked && isTooMany && tab.returnedAt) return { to: { error: state.error ?? loop() } }
 
-  const request: LoginRequest = {
-    ...asked,
-    scope,
-    prompt: facts.isSessionEnding ? 'login' : asked.prompt,
+  const trip: LoginRequest = {
+    ...request,
+    prompt: isSessionEnding ? 'login' : request.prompt,
     seenMarks: marks.join(),
     // A page that leaves unasked gives up its place in the history, so that Back leaves the app too.
     replacesPage: isUnasked,
   }
-  return [
-    { trip: { name: 'preparing', request, attempt: trip.attempt } },
-    ['rememberInTab', { endSession: undefined }],
-    ['rememberInBrowser', { isHalted: undefined, returnTo, scopes: { [settings.scope]: scope } }],
-    ['prepare', request],
-  ]
+  return {
+    ...begin(state, facts, { cause: 'login', scope, trip }),
+    tab: { silentTries: isUnasked ? count + 1 : 0, returnedAt: undefined, endSession: undefined },
+    browser: { isHalted: undefined, returnTo, scopes: { [settings.scope]: scope } },
+  }
 }
 
-/** Login pages refuse to be shown in another origin's frame, so only a session that exists can be used. */
-export const loginInFrame: Transition<'loginInFrame'> = (state, facts, { request }) =>
-  request.prompt || request.maxAge !== undefined
-    ? [{ error: framed() }]
-    : beginAsked(state, facts, { cause: 'frame', scope: request.scope ?? scopeOf(state, facts) })
-
-export const prepared: Transition<'prepared'> = ({ trip }, _facts, { request, url }) =>
-  request === trip.request ? [{ trip: { ...trip, name: 'leaving' } }, ['navigate', request, url]] : [{}]
-
-function endTrip(state: State, name: 'here' | 'cameBack', error?: Error): Step {
-  const trip = { name, error }
-  if (!state.attempt || state.attempt !== state.trip.attempt) return [{ trip }]
-  if (!error && !state.user) return [{ trip, name: 'stranded' }]
-  const [changes, ...effects] = giveUp(state, error)
-  return [{ ...changes, trip }, ...effects]
-}
-
-export const stayed: Transition<'stayed'> = (state, _facts, { request, error }) =>
-  request === state.trip.request ? endTrip(state, 'here', error) : [{}]
-
-export const cameBack: Transition<'cameBack'> = (state) => endTrip(state, 'cameBack')
+export const cameBack: Event<[hasComeBack: boolean]> = (_state, _facts, hasComeBack) => ({
+  to: { hasComeBack },
+})

@@ -1,9 +1,9 @@
-// The vocabulary of the sign-in machine: what it knows, what it can be told, and what it can ask for.
+// The vocabulary of the sign-in machine: what it knows, and what it can ask for.
 import type { EndCause } from '../../protocol'
 import type { User } from '../client'
 import type { BrowserFacts } from '../memory/browser-memory'
 import type { Marks } from '../memory/logout-marks'
-import type { Answer, LoginRequest, PendingLogin, TabFacts } from '../memory/tab-memory'
+import type { Authorization, LoginRequest, TabFacts } from '../memory/tab-memory'
 import type { GrantType, Settings } from '../options'
 import type { Login } from '../session/family'
 
@@ -15,7 +15,7 @@ export type StateName =
   | 'signingIn'
   /** The tab is signed in, but this page could not reach the server for tokens. It keeps trying. */
   | 'unreachable'
-  /** The tab is signed in, but this page can get tokens only by a redirect, which it may not make now. */
+  /** The tab is signed in, but this page has no tokens, and only the app can get it any. */
   | 'stranded'
   | 'signedIn'
   /** An attempt is under way, and calls go on with the login that the page has. */
@@ -23,49 +23,38 @@ export type StateName =
   /** Signed out, and still telling the server. */
   | 'signingOut'
 
-/** One try at getting a login. */
+/** One try at getting a login. It asks in place, unless it has a `trip` or an `authorization`. */
 export interface Attempt {
   cause:
-    | 'load' // The page has loaded in a tab that is signed in. No other cause may lead to a silent redirect.
-    | 'callback' // The person has come back from the login page.
+    | 'load' // The page has loaded in a tab that is signed in. Only this may lead to a silent redirect.
     | 'retry' // An earlier attempt could not reach the server.
     | 'expiry' // The login has expired, and the app wants to stay signed in.
     | 'renew' // The app has called renew().
-    | 'frame' // The app has called login() where no login page can be shown.
+    | 'login' // The app has called login().
+    | 'callback' // The person has come back from that.
   grant: GrantType
   scope: string
   /** The logouts that came before it. Any other overtakes it. */
   seenMarks: string
   beganAt: number
-  /** The app asked for it by login() or renew(), so its success lifts a halt. */
+  /** The app asked for it, so its success lifts a halt. */
   isAsked?: boolean
-  /** The tab counts as signed in already, so a failure to reach the server must not sign it out. */
-  isResuming?: boolean
-  /** What a redirect brought back. Without it, the attempt asks in place. */
-  authorization?: [PendingLogin, Answer]
-}
-
-/** The way to the authorization server. A page can take it in any state, so it is tracked beside the state. */
-export interface Trip {
-  name: 'here' | 'preparing' | 'leaving' | 'cameBack'
-  request?: LoginRequest
-  /** The attempt that goes on in the next page, if this trip is part of one. */
-  attempt?: Attempt
-  /** Why the page did not leave. */
-  error?: Error
+  /** What the page is to leave for. */
+  trip?: LoginRequest
+  /** What a trip brought back. */
+  authorization?: Authorization
 }
 
 /** All that belongs to the page, but for the tokens. */
 export interface State {
   name: StateName
-  trip: Trip
   /** In `signedIn` and `renewing`. */
   user?: User
   /** What the user's login asked for, which may be more than it got. */
   scope?: string
-  /** The attempt that is under way or, in `unreachable` and `stranded`, the one that failed. */
+  /** In `signingIn` and `renewing`. */
   attempt?: Attempt
-  /** While there is a user or an attempt: the logouts that came before. */
+  /** Unless the tab is signed out: the logouts that came before. */
   seenMarks?: string
   /** Why the last login ended. */
   reason?: EndCause
@@ -73,6 +62,8 @@ export interface State {
   error?: Error
   /** Attempts in a row that could not reach the server. */
   failures: number
+  /** The person reached this page with the Back button. */
+  hasComeBack?: boolean
 }
 
 /** The world as it is when an event arrives. */
@@ -89,74 +80,39 @@ export interface Facts {
   loadedAt: number
 }
 
-/** By name, with what each carries. */
-export interface Events {
-  // From the app.
-  init: { answer?: Answer }
-  login: { request: LoginRequest; isUnasked: boolean }
-  loginInFrame: { request: LoginRequest }
-  renew: { scope?: string; seenMarks: string }
-  /** With `returnTo`, the application's session is to end too. */
-  logout: { returnTo?: string }
-
-  // From an attempt.
-  granted: { attempt: Attempt; login: Login }
-  refused: { attempt: Attempt; error: string }
-  failed: { attempt: Attempt; error: Error }
-
-  // From the login that the page holds.
-  refreshed: { user: User }
-  expired: object
-  ended: { reason: EndCause }
-
-  // From the browser.
-  loaded: { isReload: boolean }
-  /** A call needs tokens, the network is back, or a pause is over. */
-  retry: object
-  logoutSeen: object
-  loggedOut: { error?: Error }
-  prepared: { request: LoginRequest; url: string }
-  stayed: { request?: LoginRequest; error?: Error }
-  cameBack: object
-}
-
-/** What the machine can ask for. None of these decides anything: each reports back with an event. */
+/** What the machine asks for. effects.ts carries these out in this order, and decides nothing. */
 export interface Effects {
-  rememberInTab(changes: TabFacts): void
-  rememberInBrowser(changes: BrowserFacts): void
-  markLogout(endsSession: boolean): void
-  markSessionEnded(): void
+  /** Changes to remember. */
+  tab?: TabFacts
+  browser?: BrowserFacts
+  /** Tell the other tabs that the session has ended. */
+  confirmsSessionEnd?: boolean
+  /** Mark a logout, revoke every tab's logins, and end the session if there is a `returnTo`. Leads to `loggedOut`. */
+  logOut?: { returnTo?: string }
 
-  /** Ends in `granted`, `refused` or `failed`. */
-  authorize(attempt: Attempt, failures: number): void
-  retryLater(failures: number): void
+  /** Fail the calls that wait. The login is revoked once the calls in flight are over. */
+  close?: EndCause
+  /** Revoke this page's logins without waiting for those calls. */
+  revokesAtOnce?: boolean
+  /** Make calls with this login from now on. If none was closed, the calls that wait move over to it. */
+  hold?: Login
+  /** Revoke a login that is not wanted. */
+  discard?: Login
 
-  /** Makes calls with this login from now on. */
-  open(login: Login): void
-  /** The same, for a login of the same user. The calls that wait move over to it. */
-  replace(login: Login, hasExpired: boolean): void
-  /** Fails the calls that wait, and lets the calls in flight finish before the login is revoked. */
-  close(reason: EndCause): void
-  /** Revokes a login that came too late. */
-  discard(login: Login): void
-  /** Revokes this page's logins at once. */
-  revokeOwn(): void
-  /** Revokes the logins of every tab, and ends the session if there is a `returnTo`. Ends in `loggedOut`. */
-  logOut(returnTo?: string): void
-
-  /** Ends in `prepared` or `stayed`. */
-  prepare(request: LoginRequest): void
-  /** Ends in `stayed`, or with the page. */
-  navigate(request: LoginRequest, url: string): void
-  /** Sends `stayed` once the current task is over. */
-  stay(): void
-  showUrl(url: string): void
-  restorePage(request: Pick<LoginRequest, 'returnTo' | 'historyState'>): void
+  /** Leads to `granted`, `refused` or `failed`. */
+  start?: Attempt
+  /** Leads to `retry`. */
+  retryInMs?: number
+  /** Leads to `cameBack(false)`, once the current task is over. */
+  forgetsBack?: boolean
+  showUrl?: string
+  restorePage?: Pick<LoginRequest, 'returnTo' | 'historyState'>
 }
 
-export type Effect = { [Name in keyof Effects]: [Name, ...Parameters<Effects[Name]>] }[keyof Effects]
+/** What changes in the state, and what is then to be done. */
+export interface Step extends Effects {
+  to?: Partial<State>
+}
 
-/** What changes in the state, and then what is to be done. */
-export type Step = [changes: Partial<State>, ...effects: Effect[]]
-
-export type Transition<Name extends keyof Events> = (state: State, facts: Facts, event: Events[Name]) => Step
+/** An event is named by the function that says what it does. `Details` are what it carries. */
+export type Event<Details extends unknown[] = []> = (state: State, facts: Facts, ...details: Details) => Step

@@ -6,10 +6,10 @@ import type { Scopes } from './tab-memory'
 export interface BrowserFacts {
   /** Present while new tabs may sign in: the logout marks that the latest login began with. */
   seenMarks?: string
-  /** Set by a logout, a theft, a revocation or the end of the session. No tab then signs in unasked. */
+  /** Set by a logout, a theft or a revocation. No tab then signs in unasked. */
   isHalted?: 1
-  /** When `login()` or `renew()` last signed a tab in. */
-  askedAt?: number
+  /** When a tab last signed in. */
+  signedInAt?: number
   /** Where the login in progress began and what it asked for, in case another tab finishes it. */
   returnTo?: string
   scopes?: Scopes

@@ -6,6 +6,8 @@ export interface LoginRequest extends LoginOptions {
   returnTo: string
   /** What `history.state` was at `returnTo`. */
   historyState?: unknown
+  /** What is asked for, and by which of the page's clients. */
+  scopes?: Scopes
   /** The logouts that came before `login()` was called. */
   seenMarks?: string
   /** The trip takes this page's place in the history. */
@@ -20,12 +22,13 @@ export interface PendingLogin extends LoginRequest {
   clientId: string
   state: string
   verifier: string
-  /** The `scope` option of the client that began it. */
-  clientScope?: string
 }
 
 /** The parameters with which the authorization server answered. */
 export type Answer = Partial<Record<string, string>>
+
+/** A login, and the answer to it. */
+export type Authorization = [PendingLogin, Answer]
 
 /** What was asked for, by the `scope` option of the client that asked. A page may have several clients. */
 export type Scopes = Partial<Record<string, string>>
@@ -38,14 +41,12 @@ export interface TabFacts {
   /** The logouts that came before that login: see logout-marks.ts. */
   seenMarks?: string
   scopes?: Scopes
-  /** Silent redirects in a row. */
+  /** Trips in a row that no person asked for. */
   silentTries?: number
-  /** When the last of them signed the page in, if it did. */
+  /** When the last trip came back, if it did. */
   returnedAt?: number
-  /** Trips in a row that came back with an error. */
-  failure?: { reason: string; count: number; at: number }
   /** A logout that is to end the application's session, and whether the page has left to do so. */
-  endSession?: { returnTo: string; hasLeft?: boolean }
+  endSession?: { returnTo?: string; hasLeft?: boolean }
   /** The id that the page came with, once it is used. A cached page would bring it again. */
   spentId?: string
 }
