@@ -1,7 +1,7 @@
 // A whole site for a real browser, with a proxy that can misbehave in front of each origin.
+import { execFileSync } from 'node:child_process'
 import { randomBytes } from 'node:crypto'
 import path from 'node:path'
-import { buildSync } from 'esbuild'
 import express, { type Express, type Router } from 'express'
 import * as today from 'express-spa-guard'
 import type { ApiGuardOptions, AuthorizationServerOptions, GuardEvent, Store } from 'express-spa-guard'
@@ -58,12 +58,9 @@ const ROOMY = { limit: 100_000_000, windowMs: 60_000 }
 
 let bundle: string | undefined
 
-export function browserBundle(): string {
-  const options = { bundle: true, minify: true, format: 'esm', target: 'es2022', write: false } as const
-  bundle ??= buildSync({ ...options, entryPoints: [path.join(PROJECT, 'lib/browser/index.ts')] })
-    .outputFiles[0]?.text
-  return bundle ?? ''
-}
+/** The browser client, exactly as it is shipped. */
+export const browserBundle = (): string =>
+  (bundle ??= execFileSync(process.execPath, [path.join(PROJECT, 'scripts/bundle-browser.mjs')]).toString())
 
 const pageFor = (
   options: ClientOptions,

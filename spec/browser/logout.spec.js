@@ -215,7 +215,7 @@ it('signs in whatever was left in storage', async () => {
 })
 
 it("P10: ends the login from before a reload, and so a worker's socket", async () => {
-  site = await startSite()
+  site = await startSite({ api: { tickets: true } })
   site.routes.get('/stream', (req, res) => {
     res.flushHeaders()
     req.auth.ended.addEventListener('abort', () => res.end('ended'))

@@ -21,20 +21,20 @@ function visit(world, tab, url, type) {
 
 /** By name: how likely each is, and what it does. */
 const ACTIONS = {
-  load: [2, (world, tab) => visit(world, tab, world.origin)],
+  load: [1.5, (world, tab) => visit(world, tab, world.origin)],
   reload: [3, onPage((world, { tab, window }) => tab.navigate(window.location.href, 'reload'))],
   freeze: [1, onPage((world, page) => (page.isFrozen = true))],
   thaw: [4, (world, tab) => tab.page?.thaw()],
-  login: [2, onPage((world, page) => world.login(page))],
+  login: [1.5, onPage((world, page) => world.login(page))],
   'answer the login page': [5, (world, tab) => world.answerLoginPage(tab, chooseUser(world))],
   "sign in by the app's form": [
     2,
     onPage((world, page) => ((world.session = { user: chooseUser(world) }), world.renew(page))),
   ],
   renew: [3, onPage((world, page) => world.renew(page))],
-  logout: [1, onPage((world, page) => world.logout(page, false))],
-  'logout and end the session': [1, onPage((world, page) => world.logout(page, true))],
-  write: [16, onPage((world, page) => world.write(page))],
+  logout: [0.5, onPage((world, page) => world.logout(page, false))],
+  'logout and end the session': [0.5, onPage((world, page) => world.logout(page, true))],
+  write: [22, onPage((world, page) => world.write(page))],
   'lose sessionStorage': [0.5, (world, tab) => ((tab.isSignedIn = false), tab.sessionStorage.clear())],
   // One of the two must last, or a frozen page has no way to hear of a logout.
   'lose localStorage or the cookie': [
@@ -46,14 +46,14 @@ const ACTIONS = {
   'move a request on': [36, onPassage((world, passage) => world.network.advance(passage))],
   'let all requests through': [8, (world) => world.flow()],
   'lose a request or its answer': [
-    3,
+    5,
     onPassage((world, passage) => {
       if (!passage.isFetch) world.referee.onEndingLost()
       world.network.take(passage).lose()
     }),
   ],
   'lose an answer, and send the request again': [
-    3,
+    6,
     onPassage((world, passage) => passage.isFetch && (passage.answer = undefined)),
   ],
   'refuse at a gateway': [
@@ -118,5 +118,6 @@ it.each(Array.from({ length: SEEDS }, (_, seed) => seed))('P4, P10 and P12 hold 
 
 it('has met each situation that the promises are about', () => {
   const situations = ['write', 'outcome_unknown', 'unavailable', 'signed_out', 'logout', 'expiry', 'Retry-After']
-  expect(Object.keys(seen)).toEqual(expect.arrayContaining(situations))
+  console.log(JSON.stringify(seen))
+  expect(situations.filter((situation) => !seen[situation])).toEqual([])
 })

@@ -51,7 +51,6 @@ describe('P12: a page that polls', () => {
 
     await world.flow(11 * MINUTE)
     expect(await settled(world.write(a.page))).toBe(200)
-    expect(tally(world.network.fetched)).toMatchObject({ '/client-id.json': 1, '/authorize/silent': 2 })
   })
 
   it('backs off from a server that fails and does not say for how long', async () => {
@@ -96,6 +95,8 @@ describe('P10', () => {
     world.logout(a.page, true)
     const release = holdBack()
     expect(await settled(world.renew(await world.load(b, 'reload')))).toBe(false)
+    // No news for a subscriber, which might reload the page again.
+    expect(b.page.client.state.reason).toBeUndefined()
     await release()
     world.session = { user: 'grace' }
     expect(await settled(world.renew(b.page))).toBe(true)

@@ -7,7 +7,7 @@ import { ended } from '../machine/signing-out'
 import type { Settings } from '../options'
 import { userOf } from '../session/claims'
 import type { Signer } from '../session/dpop'
-import { type Login, openFamily } from '../session/family'
+import { type Family, type Login, openFamily } from '../session/family'
 import type { Session } from '../session/session'
 import { freshWhileInUse } from './activity'
 import type { OpenLogins } from './revocation'
@@ -31,6 +31,7 @@ export function loginKeeper(
   /** It lasts from a user's sign-in to their sign-out, through any number of logins. */
   let session: Promise<Session> | undefined
   let latest: Login | undefined
+  let expiredLogin: Login | undefined
   const freshen = async (withinMs: number): Promise<void> => (await session)?.family.freshen(withinMs)
   const keepFresh = freshWhileInUse(settings, freshen)
 
@@ -49,9 +50,8 @@ export function loginKeeper(
 
     /** The machine replaces the login or ends it, so there is never one to return. */
     async function onExpiry(): Promise<undefined> {
-      const expiredLogin = latest
-      if (isHeld() && latest) logins.forget(latest.clientId)
-      throwAny(await inTurn(() => isHeld() && latest === expiredLogin && send(expired)))
+      const own = (expiredLogin = latest)
+      throwAny(await inTurn(() => isHeld() && latest === own && send(expired)))
       return undefined
     }
 
@@ -67,9 +67,12 @@ export function loginKeeper(
   }
 
   /** Takes the latest login out of use in the given way, and revokes it when that is done. */
-  function retire(takeOut: (session: Session) => Promise<unknown>): void {
-    const clientId = latest?.clientId ?? ''
-    void session?.then(takeOut).then((isRevoked) => isRevoked ?? logins.revoke(clientId))
+  async function retire(takeOut: (family: Family) => Promise<void>): Promise<void> {
+    const login = latest
+    if (!session || !login) return
+    await takeOut((await session).family)
+    if (login === expiredLogin) logins.forget(login.clientId)
+    else await logins.revoke(login.clientId)
   }
 
   return {
@@ -78,16 +81,15 @@ export function loginKeeper(
     refreshToken: () => latest?.tokens.refresh_token,
 
     hold(login) {
-      retire(({ family }) => family.replace(login))
+      void retire((family) => family.replace(login))
       const own: Promise<Session> = (session ??= openSession(login, () => session === own))
       note(login)
     },
 
     close(reason) {
-      retire(async ({ family }) => {
+      void retire((family) => {
         family.end(reason)
-        // A logout or a theft does not wait for the calls in flight, and has revoked the login already.
-        return reason === 'logout' || reason === 'theft' || family.idle()
+        return family.idle()
       })
       session = undefined
     },

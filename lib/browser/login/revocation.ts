@@ -27,6 +27,7 @@ export function openLogins(settings: Settings, browser: BrowserMemory): OpenLogi
   const url = endpointUrl(settings.issuer, REVOKE_PATH)
   /** This page's refresh tokens, which serve where storage does not. */
   const own: Partial<Record<string, string>> = {}
+  const revoking: Partial<Record<string, Promise<Error | undefined>>> = {}
   const all = (): typeof own => ({ ...browser.read().handles, ...own })
   const orphans = (): string[] => [browser.read().orphans ?? []].flat().filter((id) => all()[id])
 
@@ -39,15 +40,18 @@ export function openLogins(settings: Settings, browser: BrowserMemory): OpenLogi
   const note = ({ clientId, tokens }: Login): void =>
     remember(clientId, tokens.refresh_token, tokens.revocation_handle)
 
-  async function revoke(clientId: string): Promise<Error | undefined> {
-    const token = all()[clientId]
-    if (!token) return undefined
+  async function askToRevoke(clientId: string): Promise<Error | undefined> {
+    const form = { client_id: clientId, token: all()[clientId] }
     // Not paced: signing out is never put off, and it counts towards no ban.
-    const { status, json } = await replyTo(postForm(url, { client_id: clientId, token }, { keepalive: true }))
+    const { status, json } = await replyTo(postForm(url, form, { keepalive: true }))
+    revoking[clientId] = undefined
     if (status !== 200) return unavailable(url, json.error)
     remember(clientId)
     return undefined
   }
+
+  const revoke = async (clientId: string): Promise<Error | undefined> =>
+    all()[clientId] ? (revoking[clientId] ??= askToRevoke(clientId)) : undefined
 
   orphans()
     .slice(0, -MAX_ORPHANS)

@@ -18,10 +18,8 @@ export function begin(state: State, facts: Facts, plan: Partial<Attempt> & Pick<
     beganAt: now,
     ...plan,
   }
-  const { cause, grant, seenMarks, isAsked, authorization } = attempt
-  // The session that is ending would sign us in again. Only a login page can vouch for a new one.
-  const isTooSoon = facts.isSessionEnding && isAsked && !authorization && !state.user
-  if (isTooSoon || hasNewMark(marks, seenMarks)) return signOut('logout')
+  const { cause, grant, seenMarks, authorization } = attempt
+  if (hasNewMark(marks, seenMarks)) return signOut('logout')
 
   // From here on the tab counts as signed in. If the page goes or the network fails, it tries again.
   const isSignedIn = (cause === 'load' || cause === 'callback') && !authorization?.[1].error
@@ -57,7 +55,8 @@ function finish(state: State, facts: Facts, answer: Answer): Step {
   const isOurs = !scopes || settings.scope in scopes
   const isUsable = pending && (answer.error ?? (isOurs && !hasNewMark(marks, pending.seenMarks ?? seenMarks)))
 
-  const step = begin(state, facts, {
+  // A session that is being ended must sign nobody in (P10).
+  const step = !isUsable && facts.isSessionEnding ? signOut('logout') : begin(state, facts, {
     cause: isUsable && !isSilent ? 'callback' : 'load',
     grant,
     scope: scopes?.[settings.scope] ?? scopeOf(state, facts),
@@ -76,14 +75,17 @@ function finish(state: State, facts: Facts, answer: Answer): Step {
 export const init: Event<[answer?: Answer]> = (state, facts, answer) =>
   answer ? finish(state, facts, answer) : resume(state, facts)
 
-/** `seenMarks` are from when it was called, so a logout overtakes it while it waits its turn too. */
+/**
+ * `seenMarks` are from when it was called, so a logout overtakes it while it waits its turn too.
+ * A session that is being ended must sign nobody in (P10).
+ */
 export const renew: Event<[scope: string | undefined, seenMarks: string]> = (
   state,
   facts,
   scope,
   seenMarks,
 ) =>
-  hasNewMark(facts.marks, seenMarks)
+  hasNewMark(facts.marks, seenMarks) || (facts.isSessionEnding && !state.user)
     ? giveUp(state, facts)
     : begin(state, facts, { cause: 'renew', scope: scope ?? scopeOf(state, facts), isAsked: true })
 

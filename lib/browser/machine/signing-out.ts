@@ -43,12 +43,12 @@ export const logoutSeen: Event = () => ({ ...signOut('logout'), revokesAtOnce: t
 
 /** The server has said that the page's login is over. */
 export const ended: Event<[reason: EndCause]> = ({ attempt }, _facts, reason) => {
+  const browser = reason === 'theft' || reason === 'revocation' ? HALT : undefined
   // The server may not know of a theft yet.
-  if (reason === 'theft') return { ...signOut(reason), browser: HALT, revokesAtOnce: true }
-  if (reason !== 'revocation') return signOut(reason)
-  // After a change of password, an app revokes the user's logins and calls renew(). That goes on.
-  if (attempt?.cause === 'renew') return { to: { name: 'signingIn', user: undefined, reason }, close: reason }
-  return { ...signOut(reason), browser: HALT }
+  const step = { ...signOut(reason), browser, revokesAtOnce: reason === 'theft' }
+  // A login() goes on. So does the renew() of an app that has just revoked the user's logins for a new password.
+  const goesOn = attempt?.cause === 'login' || (attempt?.cause === 'renew' && reason === 'revocation')
+  return goesOn ? { ...step, to: { name: 'signingIn', user: undefined, reason } } : step
 }
 
 /** With `returnTo`, the application's session is to end too. */
