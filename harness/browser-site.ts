@@ -82,7 +82,12 @@ const pageFor = (
 
 export async function startSite(options: SiteOptions = {}): Promise<Site> {
   const { apiGuard, authorizationServer, memoryStore, spaHost } = options.servers ?? today
-  const { store = memoryStore(), withholdsCookies, crossOrigin = withholdsCookies, redirectPath = '/callback' } = options
+  const {
+    store = memoryStore(),
+    withholdsCookies,
+    crossOrigin = withholdsCookies,
+    redirectPath = '/callback',
+  } = options
   const app = express().set('env', 'test')
   const upstream = await listen(app)
   const proxies = {
@@ -133,7 +138,14 @@ export async function startSite(options: SiteOptions = {}): Promise<Site> {
       issuer,
       audience: api,
       clients: [
-        { clientId: 'shop', redirectUris: [redirectUri], consent: false, implicit: true, quota: ROOMY, ...options.registration },
+        {
+          clientId: 'shop',
+          redirectUris: [redirectUri],
+          consent: false,
+          implicit: true,
+          quota: ROOMY,
+          ...options.registration,
+        },
       ],
       // Of a login's requests, only the navigations would carry that cookie.
       getUser: (req) =>

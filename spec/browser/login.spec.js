@@ -252,7 +252,9 @@ it("names clientIdUrl when a static host answers there with the app's page, or w
   const site = await startSite({ earlyScript: "document.querySelector('meta').remove()" })
   const page = await site.open(site.context)
   for (const status of [200, 403, 404]) {
-    intercept(site.proxies.api, '/client-id.json', ({ reply }) => reply({ status, headers: {}, body: '<html>' }))
+    intercept(site.proxies.api, '/client-id.json', ({ reply }) =>
+      reply({ status, headers: {}, body: '<html>' }),
+    )
     const message = await page.evaluate(() => client.login().catch(({ message }) => message))
     expect(message).toMatch(/clientIdUrl.*client-id\.json/)
   }
@@ -269,7 +271,11 @@ it("leaves the app's own state and code alone when the redirect URI is a page of
     expect([page.url(), await page.evaluate(() => window.initError)]).toEqual([site.origin + link, undefined])
     return isSignedIn
   }
-  for (const link of ['/?state=TX&code=SAVE10', '/#state=TX&error=1', '/?state=a&code=b&iss=https://other.example'])
+  for (const link of [
+    '/?state=TX&code=SAVE10',
+    '/#state=TX&error=1',
+    '/?state=a&code=b&iss=https://other.example',
+  ])
     expect(await visit(link)).toBe(false)
   expect(paths).toEqual([])
 
@@ -304,7 +310,14 @@ it("in a partner's frame, login() uses the session if there is one, and else fai
   const [, frame] = page.frames()
   await frame.waitForFunction(() => window.isReady)
   const login = (options) =>
-    frame.evaluate((options) => client.login(options).then(() => client.user.id, ({ reason }) => reason), options)
+    frame.evaluate(
+      (options) =>
+        client.login(options).then(
+          () => client.user.id,
+          ({ reason }) => reason,
+        ),
+      options,
+    )
 
   site.user = undefined
   expect(await login()).toBe('framed')

@@ -251,7 +251,8 @@ describe('P10: beside pages cached from version 0.2.0', () => {
 
   async function openAs(version, open) {
     const tab = await site.context.newPage()
-    if (version === '0.2.0') await tab.route('**/client.js', (route) => route.fulfill({ body, contentType: 'text/javascript' }))
+    if (version === '0.2.0')
+      await tab.route('**/client.js', (route) => route.fulfill({ body, contentType: 'text/javascript' }))
     await open({ newPage: () => tab })
     expect(await tab.evaluate(() => 'renew' in client)).toBe(version === 'today')
     return tab

@@ -232,25 +232,32 @@ describe('a tab that is signed in is never served as anonymous', () => {
     await signedIn(page)
   })
 
-  it.each([false, true])('nor signed out, while getUser throws (by redirect: %s)', async (withholdsCookies) => {
-    let isBroken = false
-    const getUser = (req) => {
-      if (withholdsCookies && req.get('Sec-Fetch-Mode') !== 'navigate') return undefined
-      return isBroken ? JSON.parse('{') : 'ada'
-    }
-    const site = await startSite({ ...OPTIONAL, withholdsCookies, auth: { getUser } })
-    const page = await site.signIn(site.context)
-    isBroken = true
-    await reload(page)
-    expect([(await initError(page)).code, page.url()]).toEqual(['unavailable', `${site.origin}/`])
-    isBroken = false
-    expect(await reload(page)).toEqual({ isSignedIn: true })
-  })
+  it.each([false, true])(
+    'nor signed out, while getUser throws (by redirect: %s)',
+    async (withholdsCookies) => {
+      let isBroken = false
+      const getUser = (req) => {
+        if (withholdsCookies && req.get('Sec-Fetch-Mode') !== 'navigate') return undefined
+        return isBroken ? JSON.parse('{') : 'ada'
+      }
+      const site = await startSite({ ...OPTIONAL, withholdsCookies, auth: { getUser } })
+      const page = await site.signIn(site.context)
+      isBroken = true
+      await reload(page)
+      expect([(await initError(page)).code, page.url()]).toEqual(['unavailable', `${site.origin}/`])
+      isBroken = false
+      expect(await reload(page)).toEqual({ isSignedIn: true })
+    },
+  )
 
   it('for a call that comes before init()', async () => {
     const site = await startSite(OPTIONAL)
     const page = await site.signIn(site.context)
-    const read = () => window.createClient(window.options).fetch(`${api}/read`).then((response) => response.json())
+    const read = () =>
+      window
+        .createClient(window.options)
+        .fetch(`${api}/read`)
+        .then((response) => response.json())
     expect(await page.evaluate(read)).toEqual({ user: 'ada' })
   })
 })

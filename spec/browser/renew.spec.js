@@ -32,10 +32,16 @@ describe('renew() while signed out', () => {
 
     site.user = 'ada'
     // A call that is made meanwhile waits for it.
-    const status = await page.evaluate(async () => (client.renew(), (await client.fetch(`${api}/read`)).status))
+    const status = await page.evaluate(
+      async () => (client.renew(), (await client.fetch(`${api}/read`)).status),
+    )
     await page.evaluate(() => client.logout())
     expect([status, await renew(page)]).toEqual([200, true])
-    expect((await page.evaluate(() => states)).map(({ isSignedIn }) => isSignedIn)).toEqual([true, false, true])
+    expect((await page.evaluate(() => states)).map(({ isSignedIn }) => isSignedIn)).toEqual([
+      true,
+      false,
+      true,
+    ])
     expect(await stateOf(await site.open(site.context))).toEqual({ isSignedIn: true })
   })
 
@@ -69,30 +75,42 @@ describe('renew() while signed in', () => {
   it.each([
     ['today', {}],
     ['0.2.0', { dpop: true }],
-  ])("brings the session's claims up to date, and P4: no call is lost or run twice (servers: %s)", async (version, options) => {
-    const servers = version === 'today' ? undefined : require(`${await releasedPackage(version)}/dist/index.js`)
-    const site = await startSite({ servers, client: { lanes: 1, ...options } })
-    const page = await site.signIn(site.context)
-    const slow = hold(site.proxies.api, '/write')
-    const writes = Promise.all([post(page), post(page)])
-    await slow.arrived
+  ])(
+    "brings the session's claims up to date, and P4: no call is lost or run twice (servers: %s)",
+    async (version, options) => {
+      const servers =
+        version === 'today' ? undefined : require(`${await releasedPackage(version)}/dist/index.js`)
+      const site = await startSite({ servers, client: { lanes: 1, ...options } })
+      const page = await site.signIn(site.context)
+      const slow = hold(site.proxies.api, '/write')
+      const writes = Promise.all([post(page), post(page)])
+      await slow.arrived
 
-    site.user = { id: 'ada', claims: { team: 7 } }
-    expect([await renew(page), (await userOf(page)).claims]).toEqual([true, { team: 7 }])
-    // The old login lasts as long as its call.
-    expect(revokedLogins(site)).toEqual([])
-    slow.release()
-    expect([await writes, site.writes.length]).toEqual([[200, 200], 2])
-    await until(() => revokedLogins(site).length === 1)
-    await expectWorking(site, page)
-  }, 300_000)
+      site.user = { id: 'ada', claims: { team: 7 } }
+      expect([await renew(page), (await userOf(page)).claims]).toEqual([true, { team: 7 }])
+      // The old login lasts as long as its call.
+      expect(revokedLogins(site)).toEqual([])
+      slow.release()
+      expect([await writes, site.writes.length]).toEqual([[200, 200], 2])
+      await until(() => revokedLogins(site).length === 1)
+      await expectWorking(site, page)
+    },
+    300_000,
+  )
 
   it("never sends one user's calls as another", async () => {
     const site = await startSite({ client: { lanes: 1 } })
     const page = await site.signIn(site.context)
     const slow = hold(site.proxies.api, '/read')
     const reads = page.evaluate(() =>
-      Promise.all([1, 2].map(() => client.fetch(`${api}/read`).then((response) => response.json(), ({ code }) => code))),
+      Promise.all(
+        [1, 2].map(() =>
+          client.fetch(`${api}/read`).then(
+            (response) => response.json(),
+            ({ code }) => code,
+          ),
+        ),
+      ),
     )
     await slow.arrived
     site.user = 'grace'
@@ -129,7 +147,11 @@ describe('renew() while signed in', () => {
     const paths = watchAuth(site)
     plan = 'paid'
     const [warning, result] = await Promise.all([page.waitForEvent('console'), renew(page)])
-    expect([result, (await userOf(page)).claims, paths]).toEqual([true, { plan }, ['/authorize/silent', '/token']])
+    expect([result, (await userOf(page)).claims, paths]).toEqual([
+      true,
+      { plan },
+      ['/authorize/silent', '/token'],
+    ])
     expect(warning.text()).toContain('login()')
 
     await revokeLogins({ store: site.store, userId: 'ada' })
@@ -147,25 +169,31 @@ describe('renew() while signed in', () => {
 })
 
 describe('scope', () => {
-  it.each([false, true])('of login() lasts through a reload, until a logout (by redirect: %s)', async (withholdsCookies) => {
-    const site = await startSite({ ...SCOPED, withholdsCookies })
-    const page = await site.open(site.context)
-    await page.evaluate(() => void client.login({ scope: 'orders billing' }))
-    await signedIn(page)
-    const scopes = [await scopesOf(page)]
-    await reload(page)
-    scopes.push(await scopesOf(page))
-    await page.evaluate(() => client.logout())
-    await page.evaluate(() => void client.login())
-    await signedIn(page)
-    expect([...scopes, await scopesOf(page)]).toEqual(['orders billing', 'orders billing', 'orders'])
-  })
+  it.each([false, true])(
+    'of login() lasts through a reload, until a logout (by redirect: %s)',
+    async (withholdsCookies) => {
+      const site = await startSite({ ...SCOPED, withholdsCookies })
+      const page = await site.open(site.context)
+      await page.evaluate(() => void client.login({ scope: 'orders billing' }))
+      await signedIn(page)
+      const scopes = [await scopesOf(page)]
+      await reload(page)
+      scopes.push(await scopesOf(page))
+      await page.evaluate(() => client.logout())
+      await page.evaluate(() => void client.login())
+      await signedIn(page)
+      expect([...scopes, await scopesOf(page)]).toEqual(['orders billing', 'orders billing', 'orders'])
+    },
+  )
 
   it('of renew() lasts too, and one that is not registered changes nothing', async () => {
     const site = await startSite(SCOPED)
     const page = await site.signIn(site.context)
     await renew(page, { scope: 'orders billing' })
-    expect([await renew(page, { scope: 'other' }), await renew(page)]).toEqual(['login_failed invalid_scope', true])
+    expect([await renew(page, { scope: 'other' }), await renew(page)]).toEqual([
+      'login_failed invalid_scope',
+      true,
+    ])
     await reload(page)
     expect(await scopesOf(page)).toBe('orders billing')
   })

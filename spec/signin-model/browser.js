@@ -16,12 +16,17 @@ const [{ text: CLIENT }] = buildSync({
 // The real digest would answer from another thread, in its own time.
 const CRYPTO = {
   getRandomValues: randomFillSync,
-  subtle: { digest: async (name, data) => new Uint8Array(hash(name.replace('-', ''), data, 'buffer')).buffer },
+  subtle: {
+    digest: async (name, data) => new Uint8Array(hash(name.replace('-', ''), data, 'buffer')).buffer,
+  },
 }
 
 let loadClient
 
-const storage = (items) => ({ getItem: (key) => items.get(key), setItem: (key, text) => items.set(key, text) })
+const storage = (items) => ({
+  getItem: (key) => items.get(key),
+  setItem: (key, text) => items.set(key, text),
+})
 
 /** One document. What happens to it while it is frozen waits until it thaws. */
 class Page {
@@ -153,7 +158,7 @@ export class Browser {
 
   /** Lets the pages run until they all wait for something. */
   async settle() {
-    for (let hasRun = true; hasRun; ) {
+    for (let hasRun = true; hasRun;) {
       await new Promise(setImmediate)
       hasRun = false
       for (const page of this.awakePages)

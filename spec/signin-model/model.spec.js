@@ -57,7 +57,7 @@ const ACTIONS = {
     onPassage((world, passage) => passage.isFetch && (passage.answer = undefined)),
   ],
   'refuse at a gateway': [
-    2,
+    6,
     onPassage((world, passage) => {
       const [status, seconds] = world.random() < 0.5 ? [429, 90] : [503, 1]
       if (passage.isFetch) passage.answer ??= { status, headers: { 'retry-after': seconds }, body: '' }
@@ -66,7 +66,7 @@ const ACTIONS = {
 
   'a moment passes': [8, pass(300)],
   'seconds pass': [2, pass(11_000)],
-  'the tokens expire': [1, pass(5 * MINUTE)],
+  'the tokens expire': [1.5, pass(5 * MINUTE)],
   'the logins expire': [0.5, pass(60 * MINUTE)],
 }
 const DECK = Object.entries(ACTIONS).flatMap(([name, [weight, act]]) => Array(weight * 2).fill([name, act]))
@@ -89,35 +89,45 @@ async function expectRecovery(world) {
 
 const seen = {}
 
-it.each(Array.from({ length: SEEDS }, (_, seed) => seed))('P4, P10 and P12 hold with seed %d', async (seed) => {
-  const world = await World.start({
-    seed: String(seed),
-    app: ['plain', 'walled', 'renewing'][seed % 3],
-    client: { staySignedIn: seed % 4 !== 0, credentialsRequired: seed % 2 === 0 },
-    withholdsCookies: seed % 5 === 4,
-    // Small enough that a page which looped would be banned.
-    pageLimit: { limit: 60, windowMs: MINUTE },
-  })
-  world.losesCookie = seed % 7 < 2
-  for (const tab of world.tabs) await world.signIn(tab)
+it.each(Array.from({ length: SEEDS }, (_, seed) => seed))(
+  'P4, P10 and P12 hold with seed %d',
+  async (seed) => {
+    const world = await World.start({
+      seed: String(seed),
+      app: ['plain', 'walled', 'renewing'][seed % 3],
+      client: { staySignedIn: seed % 4 !== 0, credentialsRequired: seed % 2 === 0 },
+      withholdsCookies: seed % 5 === 4,
+      // Small enough that a page which looped would be banned.
+      pageLimit: { limit: 60, windowMs: MINUTE },
+    })
+    world.losesCookie = seed % 7 < 2
+    for (const tab of world.tabs) await world.signIn(tab)
 
-  const steps = []
-  while (steps.length < STEPS && world.referee.faults.length === 0) {
-    const [name, act] = DECK[Math.floor(world.random() * DECK.length)]
-    const tab = Math.floor(world.random() * 3)
-    steps.push(`${tab}: ${name}`)
-    await act(world, world.tabs[tab])
-    await world.browser.settle()
-  }
-  if (world.referee.faults.length === 0) await expectRecovery(world)
-  const [fault] = world.referee.faults
-  if (fault) throw new Error(`${fault}, after these steps (tab: action):\n${steps.join('\n')}`)
-  for (const [situation, count] of Object.entries(world.referee.seen))
-    seen[situation] = (seen[situation] ?? 0) + count
-})
+    const steps = []
+    while (steps.length < STEPS && world.referee.faults.length === 0) {
+      const [name, act] = DECK[Math.floor(world.random() * DECK.length)]
+      const tab = Math.floor(world.random() * 3)
+      steps.push(`${tab}: ${name}`)
+      await act(world, world.tabs[tab])
+      await world.browser.settle()
+    }
+    if (world.referee.faults.length === 0) await expectRecovery(world)
+    const [fault] = world.referee.faults
+    if (fault) throw new Error(`${fault}, after these steps (tab: action):\n${steps.join('\n')}`)
+    for (const [situation, count] of Object.entries(world.referee.seen))
+      seen[situation] = (seen[situation] ?? 0) + count
+  },
+)
 
 it('has met each situation that the promises are about', () => {
-  const situations = ['write', 'outcome_unknown', 'unavailable', 'signed_out', 'logout', 'expiry', 'Retry-After']
-  console.log(JSON.stringify(seen))
+  const situations = [
+    'write',
+    'outcome_unknown',
+    'unavailable',
+    'signed_out',
+    'logout',
+    'expiry',
+    'Retry-After',
+  ]
   expect(situations.filter((situation) => !seen[situation])).toEqual([])
 })

@@ -19,8 +19,14 @@ export class Network {
 
   async #http(url, { method = 'GET', headers, body }) {
     const cookie = [...this.#cookies].map((pair) => pair.join('=')).join('; ')
-    const options = { method, agent: this.#agent, headers: { ...headers, cookie, 'sec-fetch-site': this.site } }
-    const res = await new Promise((resolve, reject) => httpRequest(url, options, resolve).on('error', reject).end(body))
+    const options = {
+      method,
+      agent: this.#agent,
+      headers: { ...headers, cookie, 'sec-fetch-site': this.site },
+    }
+    const res = await new Promise((resolve, reject) =>
+      httpRequest(url, options, resolve).on('error', reject).end(body),
+    )
     for (const line of res.headers['set-cookie'] ?? []) {
       const [name, value] = line.split(';')[0].split('=')
       if (value) this.#cookies.set(name, value)
@@ -60,8 +66,10 @@ export class Network {
       lose: () => tab.show(navigation, 'about:error'),
       send: () => this.#http(url, { headers }),
       deliver: ({ headers, body }) => {
-        if (!headers.location) tab.show(navigation, url, /name="oauth-client-id" content="(.*?)"/.exec(body)?.[1])
-        else if (navigation === tab.navigation) this.navigate(tab, navigation, new URL(headers.location, url).href)
+        if (!headers.location)
+          tab.show(navigation, url, /name="oauth-client-id" content="(.*?)"/.exec(body)?.[1])
+        else if (navigation === tab.navigation)
+          this.navigate(tab, navigation, new URL(headers.location, url).href)
       },
     })
   }

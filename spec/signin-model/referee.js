@@ -70,7 +70,10 @@ export class Referee {
 
   onRequest(page, { url, headers }) {
     const { pathname } = new URL(url)
-    this.check(Date.now() >= (page.notBefore?.[pathname] ?? 0), `P12: ${pathname} was asked before Retry-After`)
+    this.check(
+      Date.now() >= (page.notBefore?.[pathname] ?? 0),
+      `P12: ${pathname} was asked before Retry-After`,
+    )
     const token = headers.get('Authorization')?.split(' ')[1]
     const isAnonymous = !token && pathname.startsWith('/api')
     this.check(!(isAnonymous && page.tab.isSignedIn), 'a tab that is signed in made an anonymous call')
@@ -78,7 +81,8 @@ export class Referee {
     const login = this.#logins.get(this.#families.get(claimsOf(token).fam))
     this.check(login.logouts === this.#logouts.length, 'P10: a login from before the logout made a call')
     this.check(this.#isSignInAllowed, 'P10: a tab signed in unasked after a logout')
-    const slippedIn = ({ endingSession, at }) => endingSession === login.session && login.at - at < SESSION_ENDING_MS
+    const slippedIn = ({ endingSession, at }) =>
+      endingSession === login.session && login.at - at < SESSION_ENDING_MS
     this.check(!this.#logouts.some(slippedIn), 'P10: a tab signed in on the session that was being ended')
   }
 
@@ -110,6 +114,9 @@ export class Referee {
   onWriteSettled(id, outcome) {
     const write = Object.assign(this.#writes[id], { outcome })
     this.count(outcome)
-    this.check(outcome !== 'unavailable' || write.runs === 0, 'P4: a write that ran was called safe to repeat')
+    this.check(
+      outcome !== 'unavailable' || write.runs === 0,
+      'P4: a write that ran was called safe to repeat',
+    )
   }
 }

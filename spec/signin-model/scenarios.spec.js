@@ -5,7 +5,11 @@ import { World } from './world'
 const MINUTE = 60_000
 let world, a, b
 async function start(options) {
-  world = await World.start({ seed: 'scenario', ...options, client: { staySignedIn: true, ...options?.client } })
+  world = await World.start({
+    seed: 'scenario',
+    ...options,
+    client: { staySignedIn: true, ...options?.client },
+  })
   ;[a, b] = world.tabs
   await world.signIn(a)
 }
@@ -40,7 +44,9 @@ async function poll(ms) {
 
 describe('P12: a page that polls', () => {
   const loseLogins = () =>
-    jest.spyOn(world.store, 'startGeneration').mockResolvedValueOnce({ outcome: 'refused', reason: 'revoked' })
+    jest
+      .spyOn(world.store, 'startGeneration')
+      .mockResolvedValueOnce({ outcome: 'refused', reason: 'revoked' })
 
   it('waits out a full login quota with the id that it has, and then goes on', async () => {
     await start({ loginQuota: { limit: 10, windowMs: 10 * MINUTE } })
@@ -67,7 +73,7 @@ describe('P12: a page that polls', () => {
     await start()
     world.network.fetched.length = 0
     const renewals = []
-    while (renewals.length < 50) renewals.push(world.renew(a.page)), await world.browser.settle()
+    while (renewals.length < 50) (renewals.push(world.renew(a.page)), await world.browser.settle())
     expect(tally(await settled(Promise.all(renewals)))).toEqual({ true: 50 })
     expect(tally(world.network.fetched)['/authorize/silent']).toBe(2)
   })
@@ -152,7 +158,8 @@ describe('a page that loads while the authorization server cannot be reached', (
     await start({ ...options, client: { credentialsRequired: false } })
     a.navigate(world.origin, 'reload')
     await advance(2)
-    while (world.network.inFlight.length > 0) world.network.inFlight.pop().lose(), await world.browser.settle()
+    while (world.network.inFlight.length > 0)
+      (world.network.inFlight.pop().lose(), await world.browser.settle())
     expect(isSignedIn(a)).toBe(false)
   }
 

@@ -24,7 +24,9 @@ async function startServers(world, { withholdsCookies, loginQuota, pageLimit }) 
   app.use(
     authorizationServer({
       ...tokens,
-      clients: [{ clientId: 'shop', redirectUris: [`${origin}/callback`], consent: false, quota: loginQuota }],
+      clients: [
+        { clientId: 'shop', redirectUris: [`${origin}/callback`], consent: false, quota: loginQuota },
+      ],
       getUser: (req) => (withholdsCookies && !req.get('Sec-Fetch-Mode') ? undefined : world.session?.user),
       login: (req, res, { resumeUrl }) => res.redirect(`/login?next=${encodeURIComponent(resumeUrl)}`),
       logout(req, res, { returnUrl }) {
@@ -130,7 +132,9 @@ export class World {
 
   async write(page) {
     const id = this.referee.newWrite(page.client.user?.id)
-    const calling = page.client.fetch(`${this.origin}/api/${id}`, { method: 'POST' }).then(({ status }) => status)
+    const calling = page.client
+      .fetch(`${this.origin}/api/${id}`, { method: 'POST' })
+      .then(({ status }) => status)
     const outcome = await this.track(page, calling)
     this.referee.onWriteSettled(id, outcome)
     return outcome

@@ -56,14 +56,17 @@ function finish(state: State, facts: Facts, answer: Answer): Step {
   const isUsable = pending && (answer.error ?? (isOurs && !hasNewMark(marks, pending.seenMarks ?? seenMarks)))
 
   // A session that is being ended must sign nobody in (P10).
-  const step = !isUsable && facts.isSessionEnding ? signOut('logout') : begin(state, facts, {
-    cause: isUsable && !isSilent ? 'callback' : 'load',
-    grant,
-    scope: scopes?.[settings.scope] ?? scopeOf(state, facts),
-    seenMarks,
-    isAsked: !isSilent,
-    authorization: isUsable ? [pending, answer] : undefined,
-  })
+  const step =
+    !isUsable && facts.isSessionEnding
+      ? signOut('logout')
+      : begin(state, facts, {
+          cause: isUsable && !isSilent ? 'callback' : 'load',
+          grant,
+          scope: scopes?.[settings.scope] ?? scopeOf(state, facts),
+          seenMarks,
+          isAsked: !isSilent,
+          authorization: isUsable ? [pending, answer] : undefined,
+        })
   const granted = answer.error ? undefined : scopes
   return {
     ...step,
