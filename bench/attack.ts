@@ -1,15 +1,24 @@
 // Honest callers served while a quota is under attack. Every figure is a count on a simulated clock.
 import { writeFileSync } from 'node:fs'
-import { cleanUp } from '../harness/cleanup'
 import { attackRun, ATTACKS, DEFENCES } from './support/attack-run'
-import { apiTarget, loginTarget } from './support/attack-targets'
-import { crowdChart, type Panel } from './support/crowd-chart'
-import { type CrowdRun, crowdRun, officeRun } from './support/crowd-run'
+import { loginTarget } from './support/attack-targets'
+import { busyRun } from './support/busy-run'
+import { crowdChart } from './support/crowd-chart'
+import { addressesCurve, apiCurve, beside, loginCurve } from './support/crowd-curves'
+import {
+  atReleasedStore,
+  atStore,
+  HOUR,
+  mean,
+  percent,
+  releasedStore,
+  type Run,
+  throughMiddlewares,
+} from './support/crowd-measures'
+import { officeRun } from './support/crowd-run'
 import { accounts, addresses, allocation, type Crowd } from './support/crowds'
 import { printTable, runBenchmark, whole } from './support/report'
 import { storeTarget } from './support/store-targets'
-
-type Run = Omit<CrowdRun, 'target'>
 
 const CHART = 'docs/crowd.svg'
 
@@ -29,51 +38,16 @@ const NEW_USERS: [label: string, crowd: Crowd, tactics?: Run['tactic'][]][] = [
   ['All of an IPv6 /20', allocation(20)],
 ]
 
-const LIGHT_USERS: [label: string, quota: Run['quota'], crowd: Crowd, honest?: Run['honest']][] = [
-  ['10 accounts at login', 'signedIn', accounts(10)],
-  ['50 accounts at login', 'signedIn', accounts(50)],
-  ['50 accounts at login, against new users', 'signedIn', accounts(50), 'anonymous'],
-  ['100 accounts at the API', 'api', accounts(100)],
-  ['500 accounts at the API', 'api', accounts(500)],
+const AGAINST_SCREENS: [tactic: Run['tactic'], isCold?: true][] = [
+  ['greedy'],
+  ['patient'],
+  ['one by one'],
+  ['informed'],
+  ['informed, sparing'],
+  ['informed, all in'],
+  ['informed, sparing', true],
+  ['informed, all in', true],
 ]
-
-// A debt lasts 60 windows, and what a user took lasts one. Each run covers that long.
-const CURVES: (Pick<Run, 'quota' | 'windows'> & Omit<Panel, 'lines'> & { sizes: number[] })[] = [
-  {
-    title: 'New users at login',
-    unit: 'addresses, each in its own network',
-    quota: 'anonymous',
-    windows: 60,
-    sizes: [8, 250, 1000, 2000, 3000, 4000, 5000],
-  },
-  {
-    title: 'Signed-in users at login',
-    unit: 'accounts',
-    quota: 'signedIn',
-    windows: 1,
-    sizes: [10, 30, 50, 60, 70, 80, 90, 100, 110, 120],
-  },
-  {
-    title: 'Light users at the API',
-    unit: 'accounts',
-    quota: 'api',
-    windows: 1,
-    sizes: [100, 300, 500, 600, 700, 900, 1100, 1200],
-  },
-]
-
-const mean = (values: number[]): number => values.reduce((sum, value) => sum + value, 0) / values.length
-const percent = (part: number): string => `${Math.floor(100 * part + 1e-6)}%`
-
-/** `crowd` is the middlewares' option. */
-function measure(run: Run, crowd?: false): Promise<number[]> {
-  const target = run.quota === 'api' ? apiTarget : loginTarget
-  return crowdRun({ ...run, target: () => target({ crowd }) }).finally(() => cleanUp())
-}
-
-/** For the curves, which take millions of requests. The tests check that the figures equal those of `measure`. */
-const measureAtStore = (run: Run, crowd?: false): Promise<number[]> =>
-  crowdRun({ ...run, target: () => storeTarget(run.quota, crowd) })
 
 runBenchmark({
   async peers() {
@@ -99,35 +73,66 @@ runBenchmark({
     const rows = []
     for (const [label, crowd, tactics = BOTH] of NEW_USERS) {
       for (const tactic of tactics) {
-        const off = await measure({ quota, crowd, tactic, windows: 2 }, false)
-        const on = await measure({ quota, crowd, tactic, windows: 6 })
+        const { visits } = await throughMiddlewares({ quota, crowd, tactic, windows: 6 })
         rows.push({
           Crowd: label,
           Tactic: tactic,
-          'Rule off': percent(mean(off)),
-          'Windows 1 to 4': on.slice(0, 4).map(percent).join(', '),
-          'Worse of 5 and 6': percent(Math.min(...on.slice(4))),
+          'Windows 1 to 4': visits.slice(0, 4).map(percent).join(', '),
+          'Worse of 5 and 6': percent(Math.min(...visits.slice(4))),
         })
       }
     }
-    printTable('New users served', rows)
+    printTable('New users served, without signInWhenBusy', rows)
   },
 
-  async accounts() {
+  async screens() {
     const rows = []
-    for (const [label, quota, crowd, honest] of LIGHT_USERS) {
-      const run = { quota, crowd, honest, windows: quota === 'api' ? 2 : 4 }
-      const worst = async (tactic: Run['tactic']): Promise<string> =>
-        percent(Math.min(...(await measure({ ...run, tactic }))))
+    for (const [tactic, isCold] of AGAINST_SCREENS) {
+      const run: Run = {
+        quota: 'api',
+        crowd: accounts(500),
+        tactic,
+        isCold,
+        windows: HOUR,
+        callsPerVisit: 15,
+        workers: [5, 20],
+      }
+      const both = [await atStore(run), await atReleasedStore(run)]
       rows.push({
-        Crowd: label,
-        'Rule off, greedy': percent(mean(await measure({ ...run, tactic: 'greedy', windows: 1 }, false))),
-        Greedy: await worst('greedy'),
-        'One by one': await worst('one by one'),
-        Patient: await worst('patient'),
+        Tactic: isCold ? `${tactic}, cold` : tactic,
+        'Screens whole': beside(...both.map(({ visits }) => mean(visits))),
+        'Worst window': beside(...both.map(({ visits }) => Math.min(...visits))),
+        'Worker, 5 a minute': beside(...both.map(({ workers }) => workers[0])),
+        'Worker, 20 a minute': beside(...both.map(({ workers }) => workers[1])),
       })
     }
-    printTable("Light users' requests served, in the worst window", rows)
+    printTable('An hour of 500 accounts at the API, against screens of 15 calls (and with 0.2.0)', rows)
+  },
+
+  async honest() {
+    const memoryStore = await releasedStore()
+    const rows = []
+    for (const [quota, windows] of [
+      ['api', 5],
+      ['signedIn', HOUR],
+    ] as const) {
+      for (const load of [0.75, 0.85, 0.95, 1.1]) {
+        const targets = () => ({
+          before: storeTarget(quota, undefined, memoryStore()),
+          now: storeTarget(quota),
+        })
+        const { both, before, now } = await busyRun({ quota, load, windows, targets })
+        const [Both, only020, onlyNow] = [both, before, now].map((part) => `${(100 * part).toFixed(1)}%`)
+        rows.push({
+          Quota: quota,
+          Load: percent(load),
+          Both: `${Both}`,
+          'Only 0.2.0': `${only020}`,
+          'Only now': `${onlyNow}`,
+        })
+      }
+    }
+    printTable('Requests refused with no attacker', rows)
   },
 
   async office() {
@@ -140,22 +145,7 @@ runBenchmark({
   },
 
   async curve() {
-    const panels: Panel[] = []
-    for (const { title, unit, quota, windows, sizes } of CURVES) {
-      const lines: Panel['lines'] = { on: [], off: [] }
-      const rows = []
-      for (const size of sizes) {
-        const crowd = quota === 'anonymous' ? addresses(size) : accounts(size)
-        const on = mean(await measureAtStore({ quota, crowd, tactic: 'informed', windows }))
-        const off = mean(await measureAtStore({ quota, crowd, tactic: 'greedy', windows: 1 }, false))
-        lines.on.push([size, on])
-        lines.off.push([size, off])
-        rows.push({ Size: whole(size), 'Rule on': percent(on), 'Rule off': percent(off) })
-      }
-      printTable(`${title}, against informed ${unit}`, rows)
-      panels.push({ title, unit, lines })
-    }
-    writeFileSync(CHART, crowdChart(panels))
+    writeFileSync(CHART, crowdChart([await addressesCurve(), await loginCurve(), await apiCurve()]))
     console.log(`\nWrote ${CHART}`)
   },
 })

@@ -1,5 +1,5 @@
 // One address, or many, against our suite and against what an app would have without it.
-import { LOGIN_QUOTA, loginTarget, PAGE_LIMIT, sharedIdTarget, type Target } from './attack-targets'
+import { type Attempt, LOGIN_QUOTA, loginTarget, PAGE_LIMIT, sharedIdTarget } from './attack-targets'
 import { inOwnNetwork } from './crowds'
 import { onSimulatedClock } from './in-process'
 
@@ -28,7 +28,7 @@ export interface AttackReport {
 
 const GREEDY_TRIES_PER_WINDOW = 3 * LOGIN_QUOTA
 
-function targetOf({ defence, windowMs }: AttackOptions): Target {
+function targetOf({ defence, windowMs }: AttackOptions): Attempt {
   if (defence === 'express-spa-guard') return loginTarget({ windowMs })
   return sharedIdTarget({ windowMs, perAddress: defence !== 'shared client_id' })
 }

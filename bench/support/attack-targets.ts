@@ -1,9 +1,10 @@
 // What the attacks are aimed at: the real middlewares, at their default limits.
 import express, { type RequestHandler } from 'express'
 import { rateLimit } from 'express-rate-limit'
-import { apiGuard, authorizationServer, memoryStore, spaHost } from 'express-spa-guard'
+import { apiGuard, authorizationServer, memoryStore, spaHost, type Store } from 'express-spa-guard'
 import { tokenFor } from 'express-spa-guard/testing'
 import { folderWith } from '../../harness/loopback'
+import { WINDOW_MS } from './defaults'
 import { connect, type Get } from './in-process'
 import { AUDIENCE, ISSUER, REDIRECT_URI, SECRET } from './names'
 
@@ -18,7 +19,14 @@ export interface Caller {
 }
 
 /** Makes one attempt. True if the authorization began, or the API answered. */
-export type Target = (caller: Caller) => Promise<boolean>
+export type Attempt = (caller: Caller) => Promise<boolean>
+
+export interface Target extends Attempt {
+  /** The shared quota's count, which an attacker can work out from the RateLimit header. */
+  count(): Promise<number>
+  /** A short cut: takes in one step what the caller could take before the rule applies, up to `most`. */
+  takeFreely?(caller: Caller, most: number): Promise<number>
+}
 
 export interface TargetOptions {
   crowd?: boolean
@@ -43,6 +51,11 @@ function isServed({ status, text }: { status: number; text: string }): boolean {
   return true
 }
 
+const targetOf = (store: Store, name: 'login' | 'client', attempt: Attempt): Target =>
+  Object.assign(attempt, {
+    count: async () => (await store.readCounts('shop', { name, subject: 'shop' }, WINDOW_MS))[0]?.used ?? 0,
+  })
+
 export function loginTarget({ crowd, windowMs }: TargetOptions = {}): Target {
   const common = { store: memoryStore(), secret: SECRET }
   const host = behindProxy(
@@ -63,7 +76,7 @@ export function loginTarget({ crowd, windowMs }: TargetOptions = {}): Target {
   // A refusal leaves the id unspent, so a caller who comes straight back needs no new page.
   let unspent: { address: string; id: string; at: number } | undefined
 
-  return async ({ address, user = '', finishesAs, isSilent }) => {
+  return targetOf(common.store, 'login', async ({ address, user = '', finishesAs, isSilent }) => {
     const from = { 'x-forwarded-for': address }
     if (unspent?.address !== address || Date.now() - unspent.at > 60_000) {
       const page = await host('/client-id.json', from)
@@ -79,11 +92,11 @@ export function loginTarget({ crowd, windowMs }: TargetOptions = {}): Target {
     const cookie = find(/^Set-Cookie: ([^;]+)/im, answer.text)
     const resumePath = find(/(\/authorize\/resume\/[\w-]+)$/, answer.text)
     return isServed(await server(resumePath, { ...from, cookie, 'x-user': finishesAs }))
-  }
+  })
 }
 
 /** One client_id for everyone under the same quota, as most apps have it. */
-export function sharedIdTarget({ windowMs, perAddress }: { windowMs: number; perAddress: boolean }): Target {
+export function sharedIdTarget({ windowMs, perAddress }: { windowMs: number; perAddress: boolean }): Attempt {
   const app = behindProxy(
     ...(perAddress ? [rateLimit({ limit: PAGE_LIMIT, windowMs })] : []),
     rateLimit({ limit: LOGIN_QUOTA, windowMs, keyGenerator: () => 'shop' }),
@@ -98,10 +111,10 @@ export function apiTarget({ crowd }: TargetOptions = {}): Target {
   const app = behindProxy(apiGuard({ ...common, crowd }), (_req, res) => res.end())
   const tokens = new Map<string, string>()
 
-  return async ({ user = '' }) => {
+  return targetOf(common.store, 'client', async ({ user = '' }) => {
     const token = tokens.get(user) ?? (await tokenFor({ ...common, clientId: 'shop', userId: user }))
     const answer = await app('/orders', { authorization: `Bearer ${token}` })
     tokens.set(user, find(/^Rolling-Token: (\S+)/im, answer.text))
     return isServed(answer)
-  }
+  })
 }

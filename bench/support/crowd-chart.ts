@@ -1,14 +1,17 @@
 // Draws the price of locking honest callers out: a panel for each quota.
 import { whole } from './report'
 
-type Point = [size: number, served: number]
+export type Point = [size: number, served: number]
 
 export interface Panel {
   title: string
   /** What the attacker holds. */
   unit: string
   /** With the crowd rule, and without. */
-  lines: { on: Point[]; off: Point[] }
+  on: Point[]
+  off: Point[]
+  /** First screens of 15 calls, with the rule. */
+  screens?: Point[]
 }
 
 const [WIDTH, HEIGHT] = [900, 340]
@@ -26,6 +29,7 @@ text { fill: var(--faint); font: 13px system-ui, sans-serif }
 line { stroke: var(--grid) }
 polyline { fill: none; stroke-width: 2.5; stroke-linejoin: round }
 .on { stroke: var(--on) }
+.screens { stroke: var(--on); stroke-dasharray: 2 4 }
 .off { stroke: var(--off); stroke-dasharray: 6 4 }
 circle { fill: var(--on) }`
 
@@ -41,10 +45,10 @@ function tickStep(largest: number): number {
   return power * ([1, 2, 2.5, 5].find((factor) => largest / (factor * power) <= 5) ?? 10)
 }
 
-function drawPanel({ title, unit, lines }: Panel, index: number): string[] {
+function drawPanel({ title, unit, on, off, screens }: Panel, index: number): string[] {
   const left = PLOT.left + index * (PLOT.width + PLOT.gap)
   const bottom = PLOT.top + PLOT.height
-  const largest = Math.max(...lines.on.map(([size]) => size))
+  const largest = Math.max(...on.map(([size]) => size))
   const x = (size: number): number => Math.round(left + (size / largest) * PLOT.width)
   const y = (served: number): number => Math.round(bottom - served * PLOT.height)
   const place = ([size, served]: Point): number[] => [x(size), y(served)]
@@ -59,9 +63,10 @@ function drawPanel({ title, unit, lines }: Panel, index: number): string[] {
     ]),
     ...ticks.map((size) => text(x(size), bottom + 20, whole(size), 'text-anchor="middle"')),
     text(left + PLOT.width / 2, bottom + 42, unit, 'text-anchor="middle"'),
-    polyline('off', lines.off.map(place)),
-    polyline('on', lines.on.map(place)),
-    ...lines.on.map(([size, served]) => `<circle cx="${x(size)}" cy="${y(served)}" r="3.5"/>`),
+    polyline('off', off.map(place)),
+    ...(screens ? [polyline('screens', screens.map(place))] : []),
+    polyline('on', on.map(place)),
+    ...on.map(([size, served]) => `<circle cx="${x(size)}" cy="${y(served)}" r="3.5"/>`),
   ]
 }
 
@@ -71,7 +76,7 @@ function drawKey(left: number, kind: string, label: string): string[] {
 }
 
 export function crowdChart(panels: Panel[]): string {
-  const title = "Honest requests served, by the size of the attacker's crowd"
+  const title = "Honest visits served in an hour, by the size of the attacker's crowd"
   return [
     `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 ${WIDTH} ${HEIGHT}" width="${WIDTH}" height="${HEIGHT}" role="img">`,
     `<title>${title}</title>`,
@@ -79,7 +84,8 @@ export function crowdChart(panels: Panel[]): string {
     `<rect width="${WIDTH}" height="${HEIGHT}" rx="6"/>`,
     text(16, 28, title, 'class="title"'),
     ...drawKey(16, 'on', 'With the crowd rule, against an attacker who knows it'),
-    ...drawKey(430, 'off', 'Without the rule'),
+    ...drawKey(440, 'screens', 'The same, for screens of 15 calls'),
+    ...drawKey(720, 'off', 'Without the rule'),
     ...panels.flatMap(drawPanel),
     '</svg>\n',
   ].join('\n')

@@ -2,115 +2,100 @@
 import { setImmediate } from 'node:timers/promises'
 import type { Caller, Target } from './attack-targets'
 import { type Crowd, inOwnNetwork } from './crowds'
+import { type QuotaName, QUOTAS, TICKS_PER_WINDOW, WINDOW_MS } from './defaults'
 import { onSimulatedClock } from './in-process'
+import { type TacticName, TACTICS } from './tactics'
 
-export const WINDOW_MS = 60_000
-const TICKS_PER_WINDOW = 50
+export { WINDOW_MS }
 
-/** The defaults, as an attacker would read them in the docs, and what an honest caller does on one visit. */
-export const QUOTAS = {
-  anonymous: { limit: 1000, share: 100, little: 2, callsPerVisit: 1 },
-  signedIn: { limit: 1000, share: 100, little: 2, callsPerVisit: 2 },
-  api: { limit: 30_000, share: 300, little: 6, callsPerVisit: 5 },
-}
+const CALLS_PER_VISIT = { anonymous: 1, signedIn: 2, api: 5 }
 
-type Quota = (typeof QUOTAS)['api']
-type Attempt = (member: number) => Promise<boolean>
-
-/** Makes the attacker's move for one tick. It moves before the honest callers, so it wins every race. */
-type Tactic = (attempt: Attempt, size: number, quota: Quota) => () => Promise<void>
-
-/** Members take turns, so the next is always one who has taken least. A few refusals in a row end the move. */
-function inTurn(attempt: Attempt, size: number): () => Promise<void> {
-  let next = 0
-  return async () => {
-    for (let refusals = 0; refusals < 3;) {
-      if (await attempt((next + refusals) % size)) [next, refusals] = [next + refusals + 1, 0]
-      else refusals++
-    }
-  }
-}
-
-export const TACTICS = {
-  greedy: inTurn,
-
-  /** Each member takes all it can before the next begins. */
-  'one by one': (attempt, size) => {
-    let next = 0
-    return async () => {
-      for (let idle = 0; idle < 3; next++) {
-        idle++
-        while (await attempt(next % size)) idle = 0
-      }
-    }
-  },
-
-  /** A steady pace, whatever the answers: each just within its share, and together 1.2 times the quota at most. */
-  patient: (attempt, size, { limit, share }) => {
-    const perTick = Math.min(size * share * 0.95, limit * 1.2) / TICKS_PER_WINDOW
-    let [next, due] = [0, 0]
-    return async () => {
-      for (due += perTick; next < due; next++) await attempt(next % size)
-    }
-  },
-
-  /** Knows the rule. A few members fill all that heavy callers may have, and the rest are saved for the last part. */
-  informed: (attempt, size, { limit, share, little }) => {
-    const heavies = Math.min(size, Math.ceil((0.8 * limit) / share))
-    const fill = inTurn(attempt, heavies)
-    let spent = 0
-    const nextFresh = (): number => heavies + (Math.floor(spent / little) % (size - heavies))
-    return async () => {
-      await fill()
-      while (size > heavies && (await attempt(nextFresh()))) spent++
-    }
-  },
-} satisfies Record<string, Tactic>
+/** How many windows of honest traffic come before the attack. */
+const WARM_UP = 2
 
 export interface CrowdRun {
-  quota: keyof typeof QUOTAS
+  quota: QuotaName
   /** Called once the clock is simulated. */
   target: () => Target
   crowd: Crowd
-  tactic: keyof typeof TACTICS
+  tactic: TacticName
   windows: number
   /** Default: callers of the attackers' kind. */
-  honest?: keyof typeof QUOTAS
+  honest?: QuotaName
+  /** What a visitor asks for, all at once. */
+  callsPerVisit?: number
+  /** Users who stay for the whole run, by how many requests each makes in a window. */
+  workers?: number[]
+  /** Honest traffic starts only with the attack, so it holds none of the quota yet. */
+  isCold?: boolean
+}
+
+export interface Served {
+  /** For each window, the part of the visits that was served whole. */
+  visits: number[]
+  /** For each worker, the part of its requests that was served. */
+  workers: number[]
 }
 
 /** Each comes once, from a network of their own. A third of the new users abandon the login page. */
-function visitor(kind: keyof typeof QUOTAS, index: number): Caller {
+function visitor(kind: QuotaName, index: number): Caller {
   const [address, user] = [inOwnNetwork('honest', index), `user ${index}`]
   if (kind !== 'anonymous') return { address, user }
   return index % 3 === 0 ? { address } : { address, finishesAs: user }
 }
 
-/** Returns, for each window, the part of the honest requests that was served. */
-export const crowdRun = (run: CrowdRun): Promise<number[]> =>
-  onSimulatedClock(async (clock) => {
-    const { crowd, honest = run.quota } = run
-    const target = run.target()
-    const attack = TACTICS[run.tactic]((index) => target(crowd.member(index)), crowd.size, QUOTAS[run.quota])
-    const { limit, callsPerVisit } = QUOTAS[honest]
-    const perWindow = limit / 10
-    const served: number[] = []
-    let calls = 0
+/** How many of the things that come `perWindow` times in a window fall in this tick. */
+export const dueIn = (tick: number, perWindow: number): number =>
+  Math.floor(((tick + 1) * perWindow) / TICKS_PER_WINDOW) - Math.floor((tick * perWindow) / TICKS_PER_WINDOW)
 
-    for (let window = 0; window < run.windows; window++) {
-      let count = 0
-      for (let tick = 0; tick < TICKS_PER_WINDOW; tick++) {
-        await attack()
-        for (let call = 0; call < perWindow / TICKS_PER_WINDOW; call++) {
-          if (await target(visitor(honest, Math.floor(calls++ / callsPerVisit)))) count++
+/** Makes the attempts, and gives the part that was served. */
+class Score {
+  #asked = 0
+  #served = 0
+
+  async add(times: number, attempt: () => Promise<boolean>): Promise<void> {
+    for (this.#asked += times; times > 0; times--) if (await attempt()) this.#served++
+  }
+
+  get part(): number {
+    return this.#served / this.#asked
+  }
+}
+
+export const simulate = (run: CrowdRun): Promise<Served> =>
+  onSimulatedClock(async (clock) => {
+    const { honest = run.quota, callsPerVisit = CALLS_PER_VISIT[honest] } = run
+    const target = run.target()
+    const attack = TACTICS[run.tactic]({ ...run, target })
+    const visitsPerWindow = QUOTAS[honest].limit / 10 / callsPerVisit
+    const workers = (run.workers ?? []).map((pace) => ({ pace, score: new Score() }))
+    const visits: number[] = []
+    let visitors = 0
+
+    async function visit(): Promise<boolean> {
+      const [caller, calls] = [visitor(honest, visitors++), new Score()]
+      await calls.add(callsPerVisit, () => target(caller))
+      return calls.part === 1
+    }
+
+    for (let window = run.isCold ? 0 : -WARM_UP; window < run.windows; window++) {
+      const whole = new Score()
+      for (let tick = window * TICKS_PER_WINDOW; tick < (window + 1) * TICKS_PER_WINDOW; tick++) {
+        if (window >= 0) await attack()
+        await whole.add(dueIn(tick, visitsPerWindow), visit)
+        for (const { pace, score } of window >= 0 ? workers : []) {
+          await score.add(dueIn(tick, pace), () => target({ address: '192.0.2.1', user: `worker ${pace}` }))
         }
         clock.advance(WINDOW_MS / TICKS_PER_WINDOW)
       }
-      served.push(count / perWindow)
+      if (window >= 0) visits.push(whole.part)
       // Lets the store sweep.
       await setImmediate()
     }
-    return served
+    return { visits, workers: workers.map(({ score }) => score.part) }
   })
+
+export const crowdRun = async (run: CrowdRun): Promise<number[]> => (await simulate(run)).visits
 
 /**
  * No attacker: an office of 200 behind one address arrives over three windows, and a third abandon the

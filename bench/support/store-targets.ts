@@ -4,10 +4,10 @@ import { parseAddress } from '../../lib/addresses/address'
 import { debtsFor, loginCharges, type LoginLimits } from '../../lib/authorization/quotas/login-quota'
 import { paymentOf } from '../../lib/authorization/quotas/debts'
 import type { Charge, Charged } from '../../lib/stores/charges'
-import { crowdOfUsers } from '../../lib/stores/crowd'
+import { crowdOfUsers, thresholdOf } from '../../lib/stores/crowd'
 import { memoryStore } from '../../lib/stores/memory'
 import type { Caller, Target } from './attack-targets'
-import { QUOTAS, WINDOW_MS } from './crowd-run'
+import { type QuotaName, QUOTAS, WINDOW_MS } from './defaults'
 
 interface Limits {
   limit?: number
@@ -48,7 +48,24 @@ export function callsAt(
   }
 }
 
-export function storeTarget(quota: keyof typeof QUOTAS, crowd?: boolean): Target {
-  const attempt = (quota === 'api' ? callsAt : loginsAt)(memoryStore(), { crowd })
-  return async (caller) => (await attempt(caller)).outcome === 'admitted'
+/** The store of 0.2.0 reads only the parts of a charge that it knows, so given one, this has that version's rule. */
+export function storeTarget(quota: QuotaName, crowd?: boolean, store = memoryStore()): Target {
+  const { limit, share } = QUOTAS[quota]
+  const [call, login] = [callsAt(store, { crowd }), loginsAt(store, { crowd })]
+  const attempt = async (caller: Caller): Promise<boolean> =>
+    (await (quota === 'api' ? call : login)(caller)).outcome === 'admitted'
+
+  // A charge that cannot fit changes nothing, and is told the count.
+  async function used(name: Charge['name'], subject: string): Promise<number> {
+    const { usages } = await store.charge('shop', [{ name, subject, limit: 0, windowMs: WINDOW_MS, cost: 1 }])
+    return usages[0]?.used ?? 0
+  }
+  if (quota !== 'api') return Object.assign(attempt, { count: () => used('login', 'shop') })
+
+  const count = (): Promise<number> => used('client', 'shop')
+  async function takeFreely({ user = '' }: Caller, most: number): Promise<number> {
+    const cost = Math.min(most, share - (await used('user', user)), thresholdOf(limit) - (await count()))
+    return cost > 0 && (await call({ user, cost })).outcome === 'admitted' ? cost : 0
+  }
+  return Object.assign(attempt, { count, takeFreely })
 }

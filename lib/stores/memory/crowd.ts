@@ -35,27 +35,25 @@ function timeToReach(buckets: Bucket[], most: number, windowMs: number, now: num
   return excess <= 0 ? NO_WAIT : timeToFree(buckets, excess, windowMs, now)
 }
 
-const littleIn = ({ little }: Tally): number => little
+/** The time until some tallies, with the cost in hand, each hold no more than `most`. Default: little. */
+type Scale = (most?: (little: number) => number) => number
 
 /**
- * The time until every tally, with this cost, holds no more than its `most`. Here a hit counts from its
- * bucket's end, as it may in the shared quota. Otherwise a crowd would seem light while it still filled that.
+ * Here a hit counts from its bucket's end, as it may in the shared quota.
+ * Otherwise a crowd would seem light while it still filled that.
  */
-function timeToWeigh(
-  { stored, now }: Windows,
-  tallies: Tally[],
-  most: (tally: Tally) => number,
-  cost: number,
-): number {
-  const waits = tallies.map((tally) => {
-    const { windowMs } = tally
-    const buckets = stored(tally).map(({ lastHit, count }) => ({
-      lastHit: bucketEnd(lastHit, windowMs),
-      count,
-    }))
-    return timeToReach(liveBuckets(buckets, windowMs, now), most(tally) - cost, windowMs, now)
+function scaleFor({ stored, now }: Windows, tallies: Tally[], cost: number): Scale {
+  const loads = tallies.map((tally) => {
+    const { windowMs, little } = tally
+    const hits = stored(tally).map(({ lastHit, count }) => ({ lastHit: bucketEnd(lastHit, windowMs), count }))
+    return { windowMs, little, buckets: liveBuckets(hits, windowMs, now) }
   })
-  return Math.max(NO_WAIT, ...waits)
+  return (most = (little) => little) =>
+    loads.reduce(
+      (wait, { windowMs, little, buckets }) =>
+        Math.max(wait, timeToReach(buckets, most(little) - cost, windowMs, now)),
+      NO_WAIT,
+    )
 }
 
 /**
@@ -70,14 +68,14 @@ export function assessInCrowd(windows: Windows, charge: Charge, crowd: Crowd): U
   const untilUnder = (level: number): number => untilFits(Math.min(level - 1 + cost, limit))
   const untilHolds = (window: WindowId, most: number): number =>
     timeToReach(liveIn(windows, window), most, window.windowMs, windows.now)
-  const untilTaken = (most: (tally: Tally) => number): number => timeToWeigh(windows, tallies, most, cost)
+  const untilTaken = scaleFor(windows, tallies, cost)
   const untilRoom = untilFits(limit)
-  const untilLight = untilTaken(littleIn)
+  const untilLight = untilTaken()
 
   const waysIn = [[untilUnder(thresholdOf(limit))]]
   for (let step = 1; step <= STEPS; step++) {
     const level = thresholdOf(limit) + Math.floor((step * limit) / STEPS_PER_LIMIT)
-    waysIn.push([untilUnder(level), untilTaken(({ little }) => little * 2 ** (STEPS + 1 - step))])
+    waysIn.push([untilUnder(level), untilTaken((little) => little * 2 ** (STEPS + 1 - step))])
   }
   if (debt && filled) {
     waysIn.push(
@@ -98,8 +96,8 @@ export function assessInCrowd(windows: Windows, charge: Charge, crowd: Crowd): U
   }
   if (pools) {
     waysIn.push(
-      [untilFits(pools.fullLimit), untilLight, timeToWeigh(windows, [pools.light], littleIn, cost)],
-      [untilRoom, timeToWeigh(windows, [pools.heavy], littleIn, cost)],
+      [untilFits(pools.fullLimit), untilLight, scaleFor(windows, [pools.light], cost)()],
+      [untilRoom, scaleFor(windows, [pools.heavy], cost)()],
     )
   }
   const wait = Math.min(...waysIn.map((conditions) => Math.max(...conditions)))
@@ -125,7 +123,7 @@ export function enterInCrowd(windows: Windows, { limit, cost }: Charge, crowd: C
 function enterInTallies(windows: Windows, { tallies, entry, pools }: Crowd, cost: number): void {
   const add = (tally: Tally, buckets?: Bucket[]): void => addHit(windows, tally, cost, buckets)
 
-  if (pools) add(timeToWeigh(windows, tallies, littleIn, cost) === NO_WAIT ? pools.light : pools.heavy)
+  if (pools) add(scaleFor(windows, tallies, cost)() === NO_WAIT ? pools.light : pools.heavy)
   const spent = tallies.find((tally) => totalOf(liveIn(windows, tally)) >= tally.little)
   if (!spent) for (const tally of tallies) add(tally)
   else if (entry === 'renew' && spent === tallies[0]) add(spent, withoutHits(liveIn(windows, spent), cost))
