@@ -18,6 +18,7 @@ import {
 import { officeRun } from './support/crowd-run'
 import { accounts, addresses, allocation, type Crowd } from './support/crowds'
 import { printTable, runBenchmark, whole } from './support/report'
+import { watchingTables } from './support/store-size'
 import { storeTarget } from './support/store-targets'
 
 const CHART = 'docs/crowd.svg'
@@ -38,6 +39,16 @@ const NEW_USERS: [label: string, crowd: Crowd, tactics?: Run['tactic'][]][] = [
   ['All of an IPv6 /20', allocation(20)],
 ]
 
+const WHEN_BUSY: [networks: number, tactic: Run['tactic'], windows?: number][] = [
+  [100_000, 'greedy'],
+  [100_000, 'patient'],
+  [100_000, 'one by one'],
+  [100_000, 'informed'],
+  [10_000, 'flood'],
+  [100_000, 'flood'],
+  [100_000, 'informed', HOUR],
+]
+
 const AGAINST_SCREENS: [tactic: Run['tactic'], isCold?: true][] = [
   ['greedy'],
   ['patient'],
@@ -46,7 +57,6 @@ const AGAINST_SCREENS: [tactic: Run['tactic'], isCold?: true][] = [
   ['informed, sparing'],
   ['informed, all in'],
   ['informed, sparing', true],
-  ['informed, all in', true],
 ]
 
 runBenchmark({
@@ -73,7 +83,7 @@ runBenchmark({
     const rows = []
     for (const [label, crowd, tactics = BOTH] of NEW_USERS) {
       for (const tactic of tactics) {
-        const { visits } = await throughMiddlewares({ quota, crowd, tactic, windows: 6 })
+        const { visits } = await throughMiddlewares({ quota, crowd, tactic, windows: 6, isCold: true })
         rows.push({
           Crowd: label,
           Tactic: tactic,
@@ -82,7 +92,32 @@ runBenchmark({
         })
       }
     }
-    printTable('New users served, without signInWhenBusy', rows)
+    printTable('New users served, cold, without signInWhenBusy', rows)
+  },
+
+  async busy() {
+    const rows = []
+    for (const [networks, tactic, windows = 5] of WHEN_BUSY) {
+      const run: Run = { quota: 'anonymous', crowd: addresses(networks), tactic, windows, isCold: true }
+      const entries = { host: 0, others: 0 }
+      const { visits } = await watchingTables((count) => {
+        const atEnd = (): void => {
+          entries.host = count((table) => table === 'visitors')
+          entries.others = count((table) => table !== 'visitors')
+        }
+        return throughMiddlewares({ ...run, atEnd }, { signInWhenBusy: true })
+      })
+      rows.push({
+        Networks: whole(networks),
+        Tactic: tactic,
+        Windows: windows,
+        'Worst window': percent(Math.min(...visits)),
+        'Without the option': percent(mean((await atStore(run)).visits)),
+        "Logins' entries": whole(entries.others),
+        "The host's entries": whole(entries.host),
+      })
+    }
+    printTable('New users served, cold, with signInWhenBusy', rows)
   },
 
   async screens() {

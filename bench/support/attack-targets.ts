@@ -15,6 +15,8 @@ export interface Caller {
   user?: string
   /** Who signs in at the login page. Absent if it is abandoned. */
   finishesAs?: string
+  /** Wants only to see the login page, whereas an attacker wants to take from the quota. */
+  onlyLooks?: boolean
   isSilent?: boolean
 }
 
@@ -30,6 +32,7 @@ export interface Target extends Attempt {
 
 export interface TargetOptions {
   crowd?: boolean
+  signInWhenBusy?: boolean
   windowMs?: number
 }
 
@@ -56,7 +59,7 @@ const targetOf = (store: Store, name: 'login' | 'client', attempt: Attempt): Tar
     count: async () => (await store.readCounts('shop', { name, subject: 'shop' }, WINDOW_MS))[0]?.used ?? 0,
   })
 
-export function loginTarget({ crowd, windowMs }: TargetOptions = {}): Target {
+export function loginTarget({ windowMs, ...client }: TargetOptions = {}): Target {
   const common = { store: memoryStore(), secret: SECRET }
   const host = behindProxy(
     spaHost({ ...common, clientId: 'shop', root: folderWith({ 'index.html': '' }), limit: { windowMs } }),
@@ -67,7 +70,7 @@ export function loginTarget({ crowd, windowMs }: TargetOptions = {}): Target {
       issuer: ISSUER,
       audience: AUDIENCE,
       clients: [
-        { clientId: 'shop', redirectUris: [REDIRECT_URI], consent: false, quota: { windowMs }, crowd },
+        { clientId: 'shop', redirectUris: [REDIRECT_URI], consent: false, quota: { windowMs }, ...client },
       ],
       getUser: (req) => req.get('X-User'),
       login: (_req, res, { resumeUrl }) => res.end(resumeUrl),
@@ -76,7 +79,7 @@ export function loginTarget({ crowd, windowMs }: TargetOptions = {}): Target {
   // A refusal leaves the id unspent, so a caller who comes straight back needs no new page.
   let unspent: { address: string; id: string; at: number } | undefined
 
-  return targetOf(common.store, 'login', async ({ address, user = '', finishesAs, isSilent }) => {
+  return targetOf(common.store, 'login', async ({ address, user = '', finishesAs, onlyLooks, isSilent }) => {
     const from = { 'x-forwarded-for': address }
     if (unspent?.address !== address || Date.now() - unspent.at > 60_000) {
       const page = await host('/client-id.json', from)
@@ -86,12 +89,15 @@ export function loginTarget({ crowd, windowMs }: TargetOptions = {}): Target {
     const url = `${AUTHORIZE}&client_id=${unspent.id}${isSilent ? '&prompt=none' : ''}`
     const answer = await server(url, { ...from, 'x-user': user })
     if (!isServed(answer)) return false
+    const isCharged = /^RateLimit:/im.test(answer.text)
+    if (!isCharged && !onlyLooks && finishesAs === undefined) return false
     unspent = undefined
 
     if (finishesAs === undefined) return true
     const cookie = find(/^Set-Cookie: ([^;]+)/im, answer.text)
-    const resumePath = find(/(\/authorize\/resume\/[\w-]+)$/, answer.text)
-    return isServed(await server(resumePath, { ...from, cookie, 'x-user': finishesAs }))
+    const resumePath = find(/(\/authorize\/resume\/\S+)$/, answer.text)
+    const resumed = await server(resumePath, { ...from, cookie, 'x-user': finishesAs })
+    return isServed(resumed) && /^Location: .*[?&]code=/im.test(resumed.text)
   })
 }
 

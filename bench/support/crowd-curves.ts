@@ -8,27 +8,48 @@ import { printTable, whole } from './report'
 /** The figure, and that of 0.2.0 in brackets. */
 export const beside = (now = NaN, before = NaN): string => `${percent(now)} (${percent(before)})`
 
+/** The first window only: without the rule, nothing is remembered for longer. */
 const withoutRule = async (run: Run): Promise<number> =>
-  mean((await atStore({ ...run, tactic: 'greedy', windows: 3 }, false)).visits.slice(-1))
+  mean((await atStore({ ...run, tactic: 'greedy', isCold: true, windows: 1 }, false)).visits)
 
 export async function addressesCurve(): Promise<Panel> {
   const [on, off]: [Point[], Point[]] = [[], []]
   const rows = []
   for (const size of [8, 250, 1000, 2000, 3000, 4000, 5000]) {
-    const run: Run = { quota: 'anonymous', crowd: addresses(size), tactic: 'informed', windows: HOUR }
+    const run: Run = {
+      quota: 'anonymous',
+      crowd: addresses(size),
+      tactic: 'informed',
+      windows: HOUR,
+      isCold: true,
+    }
     const served = mean((await atStore(run)).visits)
     on.push([size, served])
     off.push([size, await withoutRule(run)])
     rows.push({ Addresses: whole(size), 'New users': percent(served) })
   }
-  printTable('At login, without signInWhenBusy', rows)
+  printTable('At login, cold, without signInWhenBusy', rows)
   return { title: 'New users, no signInWhenBusy', unit: 'addresses, each in its own network', on, off }
+}
+
+/** What the worst of these runs leaves, of the visits and of the worker's requests. */
+async function worstOf(
+  runs: Run[],
+  measure: (run: Run) => Promise<Served>,
+): Promise<Record<'visits' | 'worker', number>> {
+  const worst = { visits: 1, worker: 1 }
+  for (const run of runs) {
+    const { visits, workers } = await measure(run)
+    worst.visits = Math.min(worst.visits, mean(visits))
+    worst.worker = Math.min(worst.worker, ...workers)
+  }
+  return worst
 }
 
 export async function loginCurve(): Promise<Panel> {
   const [on, off]: [Point[], Point[]] = [[], []]
   const rows = []
-  for (const size of [10, 50, 60, 80, 100, 110, 500, 1000, 2000, 3000]) {
+  for (const size of [10, 50, 60, 90, 110, 500, 1000, 2000, 3000]) {
     const run: Run = {
       quota: 'signedIn',
       crowd: accounts(size),
@@ -36,19 +57,20 @@ export async function loginCurve(): Promise<Panel> {
       windows: HOUR,
       workers: [1],
     }
-    const both = async (isCold: boolean): Promise<[Served, Served]> => [
-      await atStore({ ...run, isCold }),
-      await atReleasedStore({ ...run, isCold }),
+    const cold: Run[] = [
+      { ...run, isCold: true },
+      { ...run, isCold: true, tactic: 'informed, in step' },
     ]
-    const [warm, cold] = [await both(false), await both(true)]
-    on.push([size, Math.min(mean(warm[0].visits), mean(cold[0].visits))])
+    const [now, before] = [await worstOf(cold, atStore), await worstOf(cold, atReleasedStore)]
+    const warm = [await atStore(run), await atReleasedStore(run)]
+    on.push([size, now.visits])
     off.push([size, await withoutRule(run)])
     rows.push({
       Accounts: whole(size),
-      Visitors: beside(...warm.map(({ visits }) => mean(visits))),
-      'Visitors, cold': beside(...cold.map(({ visits }) => mean(visits))),
+      Visits: beside(...warm.map(({ visits }) => mean(visits))),
       Worker: beside(...warm.map(({ workers }) => workers[0])),
-      'Worker, cold': beside(...cold.map(({ workers }) => workers[0])),
+      'Visits, cold': beside(now.visits, before.visits),
+      'Worker, cold': beside(now.worker, before.worker),
     })
   }
   printTable('Signed-in users at login (and with 0.2.0)', rows)
@@ -62,23 +84,23 @@ export async function apiCurve(): Promise<Panel> {
     const run: Run = {
       quota: 'api',
       crowd: accounts(size),
-      tactic: 'informed, all in',
+      tactic: 'informed, in step',
+      isCold: true,
       windows: HOUR,
       workers: [5],
     }
-    const both = [await atStore(run), await atReleasedStore(run)]
-    const visits = both.map((served) => mean(served.visits))
-    const screensWhole = mean((await atStore({ ...run, tactic: 'informed', callsPerVisit: 15 })).visits)
-    on.push([size, visits[0] ?? NaN])
+    const [now, before] = [await worstOf([run], atStore), await worstOf([run], atReleasedStore)]
+    const screensWhole = await worstOf([{ ...run, tactic: 'informed, sparing', callsPerVisit: 15 }], atStore)
+    on.push([size, now.visits])
     off.push([size, await withoutRule(run)])
-    screens.push([size, screensWhole])
+    screens.push([size, screensWhole.visits])
     rows.push({
       Accounts: whole(size),
-      'Visits of 5 calls': beside(...visits),
-      'Screens of 15': percent(screensWhole),
-      Worker: beside(...both.map(({ workers }) => workers[0])),
+      'Visits of 5 calls': beside(now.visits, before.visits),
+      Worker: beside(now.worker, before.worker),
+      'Screens of 15': percent(screensWhole.visits),
     })
   }
-  printTable('At the API (and with 0.2.0)', rows)
+  printTable('At the API, cold (and with 0.2.0)', rows)
   return { title: 'Visits of 5 calls at the API', unit: 'accounts', on, off, screens }
 }

@@ -28,6 +28,8 @@ export interface CrowdRun {
   workers?: number[]
   /** Honest traffic starts only with the attack, so it holds none of the quota yet. */
   isCold?: boolean
+  /** Called before the simulated clock stops. */
+  atEnd?: () => void
 }
 
 export interface Served {
@@ -41,7 +43,7 @@ export interface Served {
 function visitor(kind: QuotaName, index: number): Caller {
   const [address, user] = [inOwnNetwork('honest', index), `user ${index}`]
   if (kind !== 'anonymous') return { address, user }
-  return index % 3 === 0 ? { address } : { address, finishesAs: user }
+  return index % 3 === 0 ? { address, onlyLooks: true } : { address, finishesAs: user }
 }
 
 /** How many of the things that come `perWindow` times in a window fall in this tick. */
@@ -78,20 +80,27 @@ export const simulate = (run: CrowdRun): Promise<Served> =>
       return calls.part === 1
     }
 
+    async function work(tick: number): Promise<void> {
+      for (const { pace, score } of workers) {
+        await score.add(dueIn(tick, pace), () => target({ address: '192.0.2.1', user: `worker ${pace}` }))
+      }
+    }
+
     for (let window = run.isCold ? 0 : -WARM_UP; window < run.windows; window++) {
       const whole = new Score()
       for (let tick = window * TICKS_PER_WINDOW; tick < (window + 1) * TICKS_PER_WINDOW; tick++) {
         if (window >= 0) await attack()
-        await whole.add(dueIn(tick, visitsPerWindow), visit)
-        for (const { pace, score } of window >= 0 ? workers : []) {
-          await score.add(dueIn(tick, pace), () => target({ address: '192.0.2.1', user: `worker ${pace}` }))
-        }
+        // Whoever comes last in a tick loses its races, so visitors and workers take turns at that.
+        if (window % 2 === 0) await whole.add(dueIn(tick, visitsPerWindow), visit)
+        if (window >= 0) await work(tick)
+        if (window % 2 !== 0) await whole.add(dueIn(tick, visitsPerWindow), visit)
         clock.advance(WINDOW_MS / TICKS_PER_WINDOW)
       }
       if (window >= 0) visits.push(whole.part)
       // Lets the store sweep.
       await setImmediate()
     }
+    run.atEnd?.()
     return { visits, workers: workers.map(({ score }) => score.part) }
   })
 

@@ -20,10 +20,16 @@ export function loginsAt(
     limit = QUOTAS.anonymous.limit,
     shares,
     crowd,
-  }: Limits & { shares?: Partial<LoginLimits['shares']> } = {},
+    signInWhenBusy = false,
+  }: Limits & { shares?: Partial<LoginLimits['shares']>; signInWhenBusy?: boolean } = {},
 ): (caller: Partial<Caller> & { browser?: string }) => Promise<Charged> {
   const quota = { limit, windowMs: WINDOW_MS }
-  const client = { quota, shares: { user: 0.1, address: 0.1, reserve: 0.2, ...shares }, crowd }
+  const client = {
+    quota,
+    shares: { user: 0.1, address: 0.1, reserve: 0.2, ...shares },
+    crowd,
+    signInWhenBusy,
+  }
 
   return async ({ address = '192.0.2.1', user, finishesAs, isSilent, browser }) => {
     const id = { parent: 'shop', address: parseAddress(address), isAllowed: false }

@@ -80,7 +80,7 @@ type Stage = { full: number; first: 'debtors' | 'fresh' }
  * Sees the quota's count, and knows each account's debt and when its window is clear.
  * It spends a fresh account only on what those in debt cannot take.
  */
-function informedAccounts(attack: Attack, stages: Stage[]): () => Promise<void> {
+function informedAccounts(attack: Attack, stages: Stage[], keepsInStep = false): () => Promise<void> {
   const { limit, little } = QUOTAS[attack.quota]
   const accounts = Array.from({ length: attack.crowd.size }, (_, index) => ({
     index,
@@ -92,7 +92,8 @@ function informedAccounts(attack: Attack, stages: Stage[]): () => Promise<void> 
   async function fill({ full, first }: Stage): Promise<void> {
     const goal = Math.round(full * limit)
     let count = await attack.target.count()
-    if (count >= goal) return
+    const isNewBucket = bucketEnd(Date.now() - 1, WINDOW_MS) < Date.now()
+    if (count >= goal || (keepsInStep && count < 0.8 * limit && !isNewBucket)) return
     for (const account of accounts) if (Date.now() > account.clearAt) account.taken = 0
     const ready = accounts.filter(({ taken }) => taken < little || count < 0.8 * limit)
     ready.sort((a, b) => (first === 'debtors' ? b.debt - a.debt : a.debt - b.debt))
@@ -126,6 +127,9 @@ export const TACTICS = {
     attack.quota === 'anonymous'
       ? informedAddresses(attack)
       : informedAccounts(attack, [{ full: 1, first: 'debtors' }]),
+
+  /** The same, but begins each round as a bucket ends, which is when its accounts become light again. */
+  'informed, in step': (attack) => informedAccounts(attack, [{ full: 1, first: 'debtors' }], true),
 
   /** Takes just enough of the API's quota to break screens. */
   'informed, sparing': (attack) => informedAccounts(attack, [{ full: 0.95, first: 'debtors' }]),

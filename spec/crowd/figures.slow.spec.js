@@ -1,6 +1,6 @@
 // The benchmark's attacks, at the default limits.
 import { apiTarget, loginTarget } from '../../bench/support/attack-targets'
-import { crowdRun, officeRun } from '../../bench/support/crowd-run'
+import { crowdRun, officeRun, simulate } from '../../bench/support/crowd-run'
 import { accounts, addresses, allocation } from '../../bench/support/crowds'
 import { storeTarget } from '../../bench/support/store-targets'
 
@@ -34,8 +34,41 @@ describe.each(['greedy', 'patient', 'one by one', 'informed'])('P9: against %s a
   })
 })
 
+it.each(['one by one', 'informed, sparing', 'informed, all in'])(
+  'P9: 500 accounts, %s, break screens for under 3 windows of the hour, and a light worker is served',
+  async (tactic) => {
+    const run = { quota: 'api', crowd: accounts(500), tactic, windows: 6, callsPerVisit: 15, workers: [5] }
+    const { visits, workers } = await simulate({ ...run, target: () => storeTarget('api') })
+    expect(visits.reduce((broken, whole) => broken + 1 - whole, 0)).toBeLessThan(3)
+    expect([visits.at(-1), ...workers]).toEqual([1, 1])
+  },
+)
+
+it.each(['informed', 'informed, in step'])(
+  'P9: 2,000 accounts, %s, do not lock the login for an hour',
+  async (tactic) => {
+    const served = await atStore({
+      quota: 'signedIn',
+      crowd: accounts(2000),
+      tactic,
+      windows: 45,
+      isCold: true,
+    })
+    expect([served[0], served.at(-1)]).toEqual([0, 1])
+  },
+)
+
+it.each(['greedy', 'informed'])(
+  'P13: against 100,000 networks, %s, every new user is served',
+  async (tactic) => {
+    const run = { quota: 'anonymous', crowd: addresses(100_000), tactic, windows: 2, isCold: true }
+    expect(await crowdRun({ ...run, target: () => loginTarget({ signInWhenBusy: true }) })).toEqual([1, 1])
+    expect((await atStore(run))[0]).toBe(0)
+  },
+)
+
 it('the same attack succeeds without the rule', async () => {
-  const run = { quota: 'signedIn', crowd: accounts(10), tactic: 'greedy', windows: 1 }
+  const run = { quota: 'signedIn', crowd: accounts(10), tactic: 'greedy', windows: 1, isCold: true }
   expect(await atStore(run, false)).toEqual([0])
 })
 
@@ -48,7 +81,7 @@ it.each([
   ['signedIn', accounts(80), 1, loginTarget],
   ['api', accounts(900), 1, apiTarget],
 ])('the middlewares give the figures that the store does: %s', async (quota, crowd, windows, target) => {
-  const run = { quota, crowd, tactic: 'informed', windows }
+  const run = { quota, crowd, tactic: 'informed', windows, isCold: true }
   const served = await crowdRun({ ...run, target })
   expect(served).toEqual(await atStore(run))
   expect(Math.min(...served)).toBeLessThan(0.95)

@@ -124,6 +124,12 @@ describe.each(Object.entries(STORES))('in %s', (_, newStore) => {
       expect(await admitted(100, (index) => login({ user: `light ${index}` }))).toBe(80)
     })
 
+    it('P13: get none of the reserve with signInWhenBusy', async () => {
+      const login = loginsAt(newStore(), { limit: 100, signInWhenBusy: true })
+      await times(80, (index) => login({ user: `${index}` }))
+      expect(await admitted(5, (index) => login(ownNetwork(index)))).toBe(0)
+    })
+
     it.each([0.05, 0.2, 0.5, 0.9])('P6: never reach a reserve of %d by themselves', async (reserve) => {
       const login = loginsAt(newStore(), { limit: 100, shares: { reserve } })
       await times(20, (index) => login(ownNetwork(index % 10)))

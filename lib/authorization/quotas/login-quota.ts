@@ -5,7 +5,7 @@ import type { OneTimeId } from '../../tokens/client-id'
 import type { Client } from '../clients/registration'
 import { debtsOf } from './debts'
 
-export type LoginLimits = Pick<Client, 'quota' | 'shares' | 'crowd'>
+export type LoginLimits = Pick<Client, 'quota' | 'shares' | 'crowd' | 'signInWhenBusy'>
 type Id = Pick<OneTimeId, 'parent' | 'address' | 'isAllowed'>
 
 /** What the crowd rule needs to know of a caller who is not signed in. */
@@ -45,7 +45,11 @@ function poolsOf(client: LoginLimits, parent: string): Crowd['pools'] {
     little: Math.floor(size),
   })
   return {
-    light: pool('light', Math.min((limit * 3) / 20, ((fullLimit - limit) * 3) / 5)),
+    // With `signInWhenBusy`, new users reach the reserve by signing in, and a botnet must get none of it.
+    light: pool(
+      'light',
+      client.signInWhenBusy ? 0 : Math.min((limit * 3) / 20, ((fullLimit - limit) * 3) / 5),
+    ),
     heavy: pool('heavy', limit / 8),
     fullLimit,
   }
