@@ -1,1 +1,1 @@
-export { tokenFor, type TokenForOptions } from '../tokens/token-for'
+export { tokenFor, type TokenForOptions } from '../logins/token-for'
