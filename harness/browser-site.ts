@@ -4,7 +4,13 @@ import { randomBytes } from 'node:crypto'
 import path from 'node:path'
 import express, { type Express, type Router } from 'express'
 import * as today from 'express-spa-guard'
-import type { ApiGuardOptions, AuthorizationServerOptions, GuardEvent, Store } from 'express-spa-guard'
+import type {
+  ApiGuardOptions,
+  AuthorizationServerOptions,
+  GuardEvent,
+  SpaHostOptions,
+  Store,
+} from 'express-spa-guard'
 import type { Client, ClientOptions } from 'express-spa-guard/browser'
 import type { BrowserContext, Page } from 'playwright-core'
 import { type FaultyProxy, faultyProxy } from './faulty-proxy'
@@ -29,6 +35,7 @@ export interface SiteOptions {
   redirectPath?: string
   auth?: Partial<AuthorizationServerOptions>
   api?: Partial<ApiGuardOptions>
+  host?: Partial<SpaHostOptions>
   before?: (app: Express) => void
   /** Runs in the page before its client is made, and may change `options`. */
   earlyScript?: string
@@ -161,6 +168,15 @@ export async function startSite(options: SiteOptions = {}): Promise<Site> {
     apiGuard({ ...common, issuer, audience: api, origins: [origin], quotas, ...options.api }),
     site.routes,
   )
-  app.use(spaHost({ ...common, clientId: 'shop', root, connectSrc: [issuer, api, upstream], limit: ROOMY }))
+  app.use(
+    spaHost({
+      ...common,
+      clientId: 'shop',
+      root,
+      connectSrc: [issuer, api, upstream],
+      limit: ROOMY,
+      ...options.host,
+    }),
+  )
   return site
 }

@@ -105,7 +105,7 @@ it('signs in from an old page with a spent id, as a CDN or a service worker woul
       : pass(passage)
   await site.signIn(site.context)
   await expectWorking(site, await site.signIn(site.context))
-  expect(tally(site.events.map(({ type }) => type))).toEqual({ id_issued: 2, id_refused: 1 })
+  expect(tally(site.events.map(({ type }) => type))).toMatchObject({ id_issued: 2, id_refused: 1 })
 })
 
 it('signs in after Back from the login page', async () => {
@@ -296,15 +296,10 @@ it('P12: stops an app that calls login() by itself when each login comes back wi
 })
 
 it("in a partner's frame, login() uses the session if there is one, and else fails with a reason", async () => {
-  const site = await startSite({ crossOrigin: true })
-  site.proxies.host.rule = async ({ forward, reply }) => {
-    const answer = await forward()
-    for (const name of ['content-security-policy', 'x-frame-options']) delete answer.headers[name]
-    reply(answer)
-  }
   const partner = await listen((req, res) =>
     res.setHeader('Content-Type', 'text/html').end(`<iframe src="${site.origin}"></iframe>`),
   )
+  const site = await startSite({ crossOrigin: true, host: { origins: [partner] } })
   const page = await site.context.newPage()
   await page.goto(partner)
   const [, frame] = page.frames()

@@ -217,7 +217,7 @@ it('signs in whatever was left in storage', async () => {
 it("P10: ends the login from before a reload, and so a worker's socket", async () => {
   site = await startSite({ api: { tickets: true } })
   site.routes.get('/stream', (req, res) => {
-    res.flushHeaders()
+    res.write('open, ')
     req.auth.ended.addEventListener('abort', () => res.end('ended'))
   })
   page = await site.signIn(site.context)
@@ -226,7 +226,7 @@ it("P10: ends the login from before a reload, and so a worker's socket", async (
   await reload(page)
   expect(revokedLogins(site)).toEqual([])
   await logOut()
-  expect(await stream.text()).toBe('ended')
+  expect(await stream.text()).toBe('open, ended')
 })
 
 it('is signed out by the first call after a revocation, though a proxy replaces the 401', async () => {

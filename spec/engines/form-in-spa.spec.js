@@ -43,10 +43,11 @@ async function startApp() {
   )
   passport.serializeUser((user, done) => done(null, user.id))
   passport.deserializeUser((id, done) => done(null, USERS[id]))
-  const requests = []
+  const [requests, statuses] = [[], {}]
   let app, sessionStore
   const origin = await listen((req, res) => {
     requests.push(req.headers['sec-fetch-dest'] === 'document' ? 'page load' : req.url)
+    res.on('finish', () => (statuses[req.originalUrl] = res.statusCode))
     // Each version makes a memory store of its own, where a real app would keep its database.
     Object.defineProperty(req, 'sessionStore', {
       get: () => sessionStore,
@@ -56,7 +57,12 @@ async function startApp() {
   })
   const setup = { origin, secret: randomUUID(), passport, findUser: (id) => USERS[id] }
   app = before.createApp({ ...setup, root: roots.before })
-  return { origin, requests, deploy: () => (app = after.createApp({ ...setup, root: roots.after })) }
+  return {
+    origin,
+    requests,
+    statuses,
+    deploy: () => (app = after.createApp({ ...setup, root: roots.after })),
+  }
 }
 
 async function signIn(tab, username, password = 'example') {
@@ -80,7 +86,7 @@ it('adopts the suite in 25 lines or fewer, counting those added and those remove
 
 inEachEngine((browser) => {
   it('keeps a live session through the deployment, then signs out and in with no page load', async () => {
-    const { origin, requests, deploy } = await startApp()
+    const { origin, requests, statuses, deploy } = await startApp()
     const tab = await browser.open(origin)
     await signIn(tab, 'ada')
     await tab.shows('Sign out Ada')
@@ -90,7 +96,7 @@ inEachEngine((browser) => {
     await tab.shows('Sign out Ada')
     // The session's cookie no longer gets anyone into the API.
     const withCookieAlone = await browser.open(`${origin}/api/me`)
-    expect(await withCookieAlone.run(async () => (await fetch(location.href)).status)).toBe(401)
+    expect(statuses['/api/me']).toBe(401)
     await withCookieAlone.close()
 
     const other = await browser.open(origin)

@@ -1,5 +1,6 @@
 // Signing in and out, in each engine: they differ in cookies, history and what they keep of a page.
-import { until } from '../../harness/loopback'
+import { pass } from '../../harness/faulty-proxy'
+import { sleep, until } from '../../harness/loopback'
 import { inEachEngine } from './each-engine'
 import { call, expectWorking, post, signedIn, startShop } from './site'
 
@@ -107,6 +108,22 @@ inEachEngine((browser) => {
     await tab.waitFor((origin) => location.origin === origin && window.isReady, site.origin)
     await tab.navigate('client.login()')
     await tab.shows('Who are you?')
+  })
+
+  it('P10: ends the session, and both tabs stay out, in an app that reloads whenever it is signed out', async () => {
+    const script = `if (client.isSignedIn) client.subscribe(() => location.reload())
+      else if (location.pathname === '/private') client.login()`
+    const site = await startShop(browser, { client: { staySignedIn: true }, script })
+    const first = await site.signIn()
+    const second = await site.open('/private')
+    for (const proxy of Object.values(site.proxies))
+      proxy.rule = (passage) => sleep(300).then(() => pass(passage))
+
+    await first.setOff('client.logout({ endSession: true })')
+    await second.shows('Who are you?')
+    await until(() => site.pageLoads.some((path) => path.startsWith('/authorize/logout/')), 40_000)
+    await first.waitFor(() => window.isReady)
+    expect(await first.run(() => window.client.renew())).toBe(false)
   })
 
   describe('Back from the login page, in an app that calls login() by itself', () => {
