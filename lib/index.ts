@@ -12,9 +12,11 @@ export { healthCheck } from './host/health-check'
 export { clientIdIssuer } from './host/id-issuer'
 export { spaHost } from './host/spa-host'
 export { renderPage } from './host/template'
+export { listLogins } from './logins/list-logins'
+export { revokeLogins } from './logins/revoke-logins'
+export { withdrawConsent } from './logins/withdraw-consent'
 export { memoryStore } from './stores/memory'
 export { redisStore } from './stores/redis'
-export { revokeLogins } from './tokens/revoke-logins'
 
 export type { ApiGuard } from './api/api-guard'
 export type { Auth } from './api/auth'
@@ -37,4 +39,5 @@ export type {
   SpaHostOptions,
 } from './host/options'
 export type { Refusal } from './http/refusal'
+export type { LiveLogin } from './logins/list-logins'
 export type { Store } from './stores/store'

@@ -1,5 +1,5 @@
 // The application's own quotas, and reading or resetting any quota's count.
-import type { Usage, WindowId } from './charges'
+import type { Charge, Usage, WindowId } from './charges'
 import { type Bucket, bucketEnd, timeToFree, totalOf } from './sliding-window'
 
 /** The calendar's, in UTC. */
@@ -17,6 +17,7 @@ export interface Counter {
 }
 
 export interface Allowance extends Counter {
+  name: Charge['name']
   span: Span
   limit: number
   cost: number

@@ -30,7 +30,15 @@ const withClient = (changes) => ({ clients: [{ ...client, ...changes }] })
 
 it('exports this and no more', () => {
   expect(Object.keys(library).sort()).toEqual(
-    [...Object.keys(GOOD), 'authOf', 'renderPage', 'requiredScopes', 'revokeLogins'].sort(),
+    [
+      ...Object.keys(GOOD),
+      'authOf',
+      'listLogins',
+      'renderPage',
+      'requiredScopes',
+      'revokeLogins',
+      'withdrawConsent',
+    ].sort(),
   )
 })
 
