@@ -11,10 +11,10 @@ rmSync('dist', { recursive: true, force: true })
 execFileSync(process.execPath, [tsc, '--project', 'tsconfig.build.json'], { stdio: 'inherit' })
 chmodSync('dist/cli/main.js', 0o755)
 
+writeFileSync('dist/browser.mjs', execFileSync(process.execPath, ['scripts/bundle-browser.mjs']))
 await build({
-  entryPoints: { browser: 'lib/browser/index.ts', intercept: 'lib/browser/intercept/index.ts' },
-  outdir: 'dist',
-  outExtension: { '.js': '.mjs' },
+  entryPoints: ['lib/browser/intercept/index.ts'],
+  outfile: 'dist/intercept.mjs',
   bundle: true,
   minify: true,
   format: 'esm',
