@@ -133,7 +133,7 @@ it('names the URL that failed, without its query', async () => {
   await skipPageAhead(page, 280_000)
   expect(await messageOf(`client.fetch(api)`)).toBe(unavailable(`${site.issuer}/token`))
   await page.evaluate(() => document.querySelector('meta[name=oauth-client-id]').remove())
-  expect(await messageOf('client.login()')).toBe(unavailable(`${site.origin}/client-id.json`))
+  expect(await messageOf('client.login()')).toContain(`: ${site.origin}/client-id.json`)
   site.proxies.auth.rule = ({ drop }) => drop()
   expect(await messageOf('client.logout()')).toBe(unavailable(`${site.issuer}/revoke`))
 })

@@ -14,9 +14,8 @@ const MAX_RUNS = 2
 const SLOW_FAILURE_MS = 1000
 const MAX_REDIRECTS = 20
 
-const UPLOAD_FIX =
-  "Its token expired on the way, twice. Turn off the proxy's request buffering, or upload in parts"
-const TIMEOUT_FIX = 'Its answer was lost twice. A proxy may have stopped waiting for the handler'
+const UPLOAD_FIX = "Turn off the proxy's request buffering, or upload in parts"
+const TIMEOUT_FIX = 'A proxy may have stopped waiting for the handler'
 
 const isSafe = ({ request }: Call): boolean => ['GET', 'HEAD', 'OPTIONS'].includes(request.method)
 

@@ -32,13 +32,13 @@ export interface Family {
 /** How long calls wait for a lane before more are asked for. A burst of quick calls is over sooner. */
 const PATIENCE_MS = 150
 
-/** When the login expires, `renew` may give another for the same user, and the family goes on with that. */
+/** When the login expires, `onExpiry` may `replace` it. If it does not, the family ends. */
 export async function openFamily(
   login: Login,
-  renew: () => Promise<Login | undefined>,
+  onExpiry: () => Promise<unknown>,
   onTokens: (login: Login) => void,
   onEnd: (cause: EndCause) => void,
-  maxLanes = 0,
+  maxLanes: number,
 ): Promise<Family> {
   const queue = waitingQueue()
   /** The lanes that carry a call, each with those who wait for its release. */
@@ -66,32 +66,26 @@ export async function openFamily(
   async function moveOn(from: Login, next: Login): Promise<void> {
     const generation = await openGeneration(next.clientId, next.tokens)
     if (from !== login) return
-    previous = next.clientId === current.clientId ? current : undefined
+    previous = isSettled() ? current : undefined
     current = generation
     login = next
     lanesAskedFor = undefined
     if (!ended) onTokens(login)
   }
 
-  /** Gives the login with its next tokens, or another in its place, or else why it has ended. */
-  async function nextOf(from: Login): Promise<Login | EndCause> {
-    const isCrowded = current.wasCrowded || (!current.free.length && inUse.size > usualLanes / 2)
-    // To the server, a repeat that asks for another number of lanes is not the same request.
-    const lanes = (lanesAskedFor ??= Math.max(usualLanes, isCrowded ? maxLanes : 0))
-    const { refresh_token } = from.tokens
-    const answer = await from.requestTokens({ grant_type: 'refresh_token', refresh_token, lanes })
-    if (!('error' in answer)) return { ...from, tokens: answer }
-    // If our own retry finds the new generation in use, somebody else is using it.
-    const cause = answer.cause ?? (answer.reason === 'retransmitted' ? 'theft' : 'expiry')
-    return (cause === 'expiry' && !ended && from === login && (await renew())) || cause
-  }
-
   /** Whatever comes of it counts for nothing if the login has been replaced meanwhile. */
   async function advance(from: Login): Promise<void> {
+    const isCrowded = current.wasCrowded || (!current.free.length && inUse.size > usualLanes / 2)
+    // To the server, a repeat that asks for another number of lanes is not the same request.
+    const lanes = (lanesAskedFor ??= isCrowded ? maxLanes : usualLanes)
+    const { refresh_token } = from.tokens
     try {
-      const next = await nextOf(from)
-      if (typeof next !== 'string') await moveOn(from, next)
-      else if (from === login) end(next)
+      const answer = await from.requestTokens({ grant_type: 'refresh_token', refresh_token, lanes })
+      if (!('error' in answer)) return await moveOn(from, { ...from, tokens: answer })
+      // If our own retry finds the new generation in use, somebody else is using it.
+      const cause = answer.cause ?? (answer.reason === 'retransmitted' ? 'theft' : 'expiry')
+      if (cause === 'expiry' && !ended && from === login) await onExpiry()
+      if (from === login) end(cause)
     } catch (error) {
       if (from === login) throw error
     }
