@@ -52,13 +52,13 @@ export async function startSentinelOf(master: RedisServer, downAfterMs = 500): P
   return startServer(settings.map((line) => `sentinel ${line}`).join('\n'), '--sentinel')
 }
 
-/** Three masters, then their replicas. */
-export async function startCluster(replicasEach = 0): Promise<RedisServer[]> {
+/** The masters, then their replicas. A master that is down does not stop the others. */
+export async function startCluster(replicasEach = 0, masters = 3): Promise<RedisServer[]> {
   const nodes: RedisServer[] = []
-  while (nodes.length < 3 * (1 + replicasEach))
+  while (nodes.length < masters * (1 + replicasEach))
     nodes.push(
       await startRedis(
-        `cluster-enabled yes\ncluster-node-timeout ${replicasEach ? 2000 : 15_000}\ncluster-port ${await freePort()}`,
+        `cluster-enabled yes\ncluster-require-full-coverage no\ncluster-node-timeout ${replicasEach ? 2000 : 15_000}\ncluster-port ${await freePort()}`,
       ),
     )
   await run('redis-cli', [

@@ -17,6 +17,7 @@ interface Config {
   url?: string
   sentinelPort?: number
   clusterUrl?: string
+  slices?: number
   root: string
   secret: string[]
   userQuota?: Quota
@@ -42,7 +43,7 @@ async function main(config: Config): Promise<void> {
   await client.connect()
 
   const common = {
-    store: redisStore({ client }),
+    store: redisStore({ client, slices: config.slices }),
     secret,
     onEvent: (event: GuardEvent) => event.type === 'replay' && console.log('alarm'),
   }

@@ -54,6 +54,8 @@ export interface Charge extends WindowId {
   crowd?: Crowd
   /** Debts from which an admitted charge takes its cost. */
   pays?: WindowId[]
+  /** The window's hits, where other shards keep them and the cost is leased already. Only Redis's slices set it. */
+  leased?: { ageMs: number; count: number }[]
 }
 
 export interface Usage {

@@ -187,6 +187,11 @@ export interface Store extends AllowanceStore {
 
   /** Over quota, the ticket is spent all the same, since its URL is in a log by then. */
   spendTicket(app: string, spend: TicketSpend): Promise<Charged | TokenRefused>
+  /**
+   * Where the logins of a user who was just served are kept: the app, or one of its slices.
+   * Give it as `app` to `loginStates` and `recentEnds`, and to the `countVisit` that dates a ticket.
+   */
+  sliceOf(app: string, user: string): string
   /** The state of each login, in order. */
   loginStates(app: string, logins: FamilyRef[]): Promise<LoginState[]>
   /** Says which logins are worth a new look. */

@@ -95,18 +95,21 @@ describe('P7, under load', () => {
     expect(harm).toMatchObject(NO_HARM)
   })
 
-  it.each([5, 6])('Cluster promotes a replica, with node-redis %d', async (nodeRedis) => {
-    const nodes = await startCluster(1)
-    for (const replica of nodes.slice(3)) {
-      await until(async () => (await replica.command('INFO', 'replication')).includes('link_status:up'))
-    }
-    const harm = await underLoad({ nodeRedis, clusterUrl: nodes[5].url }, async (load) => {
-      const keys = await Promise.all(nodes.map((node) => node.command('KEYS', '*{shop}*')))
-      await nodes[keys.findIndex(Boolean)].kill()
-      await load.sees('unavailable', 30)
-    })
-    expect(harm).toMatchObject(NO_HARM)
-  })
+  it.each([{ nodeRedis: 5 }, { nodeRedis: 6 }, { nodeRedis: 6, slices: 24 }])(
+    'Cluster promotes a replica, with %j',
+    async (config) => {
+      const nodes = await startCluster(1)
+      for (const replica of nodes.slice(3)) {
+        await until(async () => (await replica.command('INFO', 'replication')).includes('link_status:up'))
+      }
+      const harm = await underLoad({ ...config, clusterUrl: nodes[5].url }, async (load) => {
+        const keys = await Promise.all(nodes.map((node) => node.command('KEYS', '*{shop}*')))
+        await nodes[keys.findIndex(Boolean)].kill()
+        await load.sees('unavailable', 30)
+      })
+      expect(harm).toMatchObject(NO_HARM)
+    },
+  )
 
   it('an API process is killed in the middle of requests', async () => {
     const harm = await underLoad({ url: (await startRedis()).url }, async (load, [survivor, victim]) => {

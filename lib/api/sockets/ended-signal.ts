@@ -53,13 +53,15 @@ export function endedSignal(store: Store, payload: AccessTokenPayload, connectio
 
   const watches = watchesOf(store)
   if (watches.connections >= MAX_WATCHED_CONNECTIONS) return AbortSignal.abort(reasonFor('unavailable'))
-  const app = payload.client_id
+  const user = fingerprint(payload.sub)
+  // A watch for each slice, so that a master that is down closes only its own users' connections.
+  const app = store.sliceOf(payload.client_id, user)
   const watch = watches.byApp.get(app) ?? new LoginWatch(store, app, () => watches.byApp.delete(app))
   watches.byApp.set(app, watch)
 
   watches.connections++
   const stopListening = onClose(connection, release)
-  const unwatch = watch.add({ familyId: payload.fam, user: fingerprint(payload.sub) }, (cause) => {
+  const unwatch = watch.add({ familyId: payload.fam, user }, (cause) => {
     release()
     ended.abort(reasonFor(cause))
   })

@@ -1,4 +1,5 @@
 import type { Request, Response } from 'express'
+import { fingerprint } from '../../common/crypto'
 import { MAX_URL_LENGTH, parseUrl } from '../../common/urls'
 import { badRequest } from '../../http/refusal'
 import { endpointUrl, MAX_TICKETS_PER_REQUEST, TICKET_PARAMETER, TICKET_PATH } from '../../protocol'
@@ -41,7 +42,8 @@ export function ticketEndpoint(
     }
     const targets = urls.map(targetOf)
     // Tickets are dated as one-time ids are, so that a store that has lost data refuses the earlier ones.
-    const { now: issuedAt } = await store.countVisit(payload.client_id, [])
+    const slice = store.sliceOf(payload.client_id, fingerprint(payload.sub))
+    const { now: issuedAt } = await store.countVisit(slice, [])
     res.json({ tickets: targets.map((target) => sealer.seal({ payload, target, issuedAt })) })
   }
 }

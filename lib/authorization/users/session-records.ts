@@ -1,7 +1,7 @@
 // A session's claims and authTime wait in the store for each refresh, which comes without the session.
 // They are not sealed into the grants, because a code must fit in a URL, and because version 0.1 would
 // drop them when it refreshed the login. It does keep the family's id, which therefore names the record.
-import { sha256 } from '../../common/crypto'
+import { fingerprint, sha256 } from '../../common/crypto'
 import type { Server } from '../context'
 import { RECORD_ID_LENGTH, recordIdOf } from '../grants/family-id'
 import type { Login } from '../grants/sealed-grants'
@@ -9,6 +9,11 @@ import type { Session, SessionFacts } from './session'
 
 /** A record is named by its content, so the logins of one session share it and nobody can alter it. */
 const idOf = (userId: string, json: string): string => sha256(`${userId}\n${json}`).slice(0, RECORD_ID_LENGTH)
+
+/** A sliced app has a copy beside the user's logins, so that they can be refreshed while its home is down. */
+const placesOf = ({ store }: Server, clientId: string, userId: string): string[] => [
+  ...new Set([store.sliceOf(clientId, fingerprint(userId)), clientId]),
+]
 
 /** Returns the record's id, which is empty if there was nothing to keep. */
 export async function keepSessionFacts(server: Server, clientId: string, session: Session): Promise<string> {
@@ -18,7 +23,11 @@ export async function keepSessionFacts(server: Server, clientId: string, session
   const id = idOf(userId, json)
   // The family opens a moment later, and must not outlive the record.
   const keepMs = server.lifetimes.familyMs + server.lifetimes.codeMs
-  await server.store.putRecord(clientId, 'session', id, json, keepMs)
+  await Promise.all(
+    placesOf(server, clientId, userId).map((place) =>
+      server.store.putRecord(place, 'session', id, json, keepMs),
+    ),
+  )
   return id
 }
 
@@ -26,8 +35,9 @@ export async function keepSessionFacts(server: Server, clientId: string, session
 export async function sessionFactsOf(server: Server, login: Login): Promise<SessionFacts | undefined> {
   const id = recordIdOf(login.familyId)
   if (id === '') return { claims: {} }
-  const json = await server.store.readRecord(login.clientId, 'session', id)
-  return json !== undefined && idOf(login.userId, json) === id
-    ? (JSON.parse(json) as SessionFacts)
-    : undefined
+  for (const place of placesOf(server, login.clientId, login.userId)) {
+    const json = await server.store.readRecord(place, 'session', id)
+    if (json !== undefined && idOf(login.userId, json) === id) return JSON.parse(json) as SessionFacts
+  }
+  return undefined
 }

@@ -18,6 +18,19 @@ export function adviseOnKeyPrefix(connection: Connection, prefix: string): void 
   )
 }
 
+export function adviseOnSlices(connection: Connection): void {
+  const { masters, keyPrefix } = connection.client
+  if (masters && !/\{.+\}/.test(keyPrefix)) return
+  const cause = masters
+    ? "the hash tag in the client's keyPrefix puts every key in one slot"
+    : 'this is no Cluster client'
+  warnOnce(
+    connection,
+    'SLICES',
+    `redisStore has slices, but ${cause}. Unless a proxy shards the keys for you, slices only add work. Give it a Cluster client with no braces in its keyPrefix, or remove slices.`,
+  )
+}
+
 /** Some hosts keep INFO from scripts, but not from clients. */
 const policyFromOutside = (shard: Shard): Promise<string> =>
   shard.ask(['INFO', 'memory']).then(

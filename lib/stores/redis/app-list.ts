@@ -6,11 +6,10 @@ import type { Keyspace } from './keyspace'
 import * as scripts from './scripts/apps'
 import type { Script } from './scripts/script'
 import type { Shard } from './shard'
-
-const CLUSTER_SLOTS = 16_384
+import { CLUSTER_SLOTS } from './slices/tags'
 
 /**
- * The apps that have logins, so that a user can be revoked at all of them. Redis may lose this list and keep
+ * The apps and slices that have logins, so that a user can be revoked at all of them. Redis may lose this list and keep
  * the logins, so it counts as complete only after a scan of the keys has confirmed it.
  */
 export class AppList {

@@ -3,7 +3,7 @@ import * as scripts from './scripts/bans'
 import type { Script } from './scripts/script'
 import type { Shard } from './shard'
 
-type BanMethods = Pick<Store, 'ban' | 'banOffender' | 'liftBan' | 'banChanges'>
+export type BanMethods = Pick<Store, 'ban' | 'banOffender' | 'liftBan' | 'banChanges'>
 
 function unlessFull<T>(result: T | false): T {
   if (result === false) throw new StoreError('The table of bans is full')

@@ -72,10 +72,10 @@ function writeCrowd(keyOf: KeyOf, { tallies, credit, entry, pools, debt, filled 
   return written
 }
 
-/** [key, field, limit, windowMs, cost, crowd, pays], cut short where the rest is absent. */
+/** [key or leased hits, field, limit, windowMs, cost, crowd, pays], cut short where the rest is absent. */
 function writeCharge(keyOf: KeyOf, charge: Charge): unknown[] {
   const { limit, windowMs, cost, crowd, pays } = charge
-  const written: unknown[] = [keyOf(charge), windowName(charge), limit, windowMs, cost]
+  const written: unknown[] = [charge.leased ?? keyOf(charge), windowName(charge), limit, windowMs, cost]
   if (crowd || pays) written.push(crowd ? writeCrowd(keyOf, crowd) : false)
   if (pays) written.push(pays.map((debt) => writeWindow(keyOf, debt)))
   return written

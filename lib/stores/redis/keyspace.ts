@@ -1,9 +1,10 @@
-import { integer, matching, shape, withDefault } from '../../common/checks'
+import { integer, matching, optional, shape, withDefault } from '../../common/checks'
 import { MINUTE, SECOND } from '../../common/time'
-import { adviseOnKeyPrefix } from './advice'
+import { adviseOnKeyPrefix, adviseOnSlices } from './advice'
 import { connection, type RedisClient } from './clients'
 import type { Connection } from './connection'
 import { Shard } from './shard'
+import { MAX_SLICES } from './slices/tags'
 
 export interface RedisStoreOptions {
   /** A client of node-redis (connected), ioredis or iovalkey, for one server, Sentinel or Cluster. Closing it stays your job. */
@@ -12,6 +13,8 @@ export interface RedisStoreOptions {
   prefix?: string
   /** How long a request waits for Redis. Default: 1 second. */
   timeoutMs?: number
+  /** Spreads each app's users over this many slots of a Cluster. Use eight for each master. Default: one slot for each app. */
+  slices?: number
 }
 
 /** All the keys of one store. */
@@ -19,6 +22,7 @@ export interface Keyspace {
   connection: Connection
   /** How each key starts in Redis, up to its hash tag. */
   start: string
+  slices: number | undefined
   openShard(tag: string): Shard
 }
 
@@ -31,16 +35,19 @@ const checkOptions = shape({
     'spa-guard:',
   ),
   timeoutMs: withDefault(integer(10, MINUTE), SECOND),
+  slices: optional(integer(2, MAX_SLICES)),
 })
 
 /** Checks the options, and gives what the store and the command's `doctor` are built on. */
 export function openKeyspace(options: RedisStoreOptions): Keyspace {
-  const { client: connection, prefix, timeoutMs } = checkOptions(options, 'redisStore')
+  const { client: connection, prefix, timeoutMs, slices } = checkOptions(options, 'redisStore')
   const start = `${prefix}${KEY_FORMAT}:`
   adviseOnKeyPrefix(connection, prefix)
+  if (slices !== undefined) adviseOnSlices(connection)
   return {
     connection,
     start: connection.client.keyPrefix + start,
+    slices,
     openShard: (tag) => new Shard(connection, `${start}{${tag}}:`, timeoutMs),
   }
 }

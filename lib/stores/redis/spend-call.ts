@@ -23,7 +23,8 @@ function plainCharges({ charges, user }: AccessTokenSpend): Charge[] {
   const [own, shared, third] = charges
   const isOwnPlain = own?.name === 'user' && own.subject === user && !own.crowd
   const isSharedPlain =
-    !shared || (shared.name === 'client' && shared.cost === own?.cost && !shared.crowd?.entry)
+    !shared ||
+    (shared.name === 'client' && shared.cost === own?.cost && !shared.crowd?.entry && !shared.leased)
   return isOwnPlain && isSharedPlain && !third ? charges : []
 }
 

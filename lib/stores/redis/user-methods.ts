@@ -8,8 +8,12 @@ import { revokeUser } from './scripts/families'
 import { readList } from './scripts/login-list'
 import type { Shard } from './shard'
 
-/** Visits the app given, or every app that may have logins. */
-export type ForEachApp = (only: string | undefined, visit: (app: string) => Promise<void>) => Promise<void>
+/** Visits each shard where a user may have logins, at the app given or at every app. */
+export type ForEachShard = (
+  user: string,
+  only: string | undefined,
+  visit: (app: string, shard: Shard) => Promise<void>,
+) => Promise<void>
 
 type RevokeReply = { needs: string } | { ended: string; hadLogins: boolean }
 
@@ -63,26 +67,22 @@ async function listAt(shard: Shard, user: string): Promise<ListedLogin[]> {
   return listed.filter((_, index) => typeof states[index] === 'number')
 }
 
-/** `of` gives an app's shard. */
-export function userMethods(
-  of: (app: string) => Shard,
-  forEachApp: ForEachApp,
-): Pick<Store, 'revokeUser' | 'listLogins'> {
+export function userMethods(forEachShard: ForEachShard): Pick<Store, 'revokeUser' | 'listLogins'> {
   return {
     async revokeUser(user, onlyApp, revocation = {}) {
-      const apps: string[] = []
-      await forEachApp(onlyApp, async (app) => {
-        const { familyIds, hadLogins } = await revokeAt(of(app), user, revocation)
+      const apps = new Set<string>()
+      await forEachShard(user, onlyApp, async (app, shard) => {
+        const { familyIds, hadLogins } = await revokeAt(shard, user, revocation)
         revocation.onEnded?.(app, familyIds)
-        if (hadLogins) apps.push(app)
+        if (hadLogins) apps.add(app)
       })
-      return apps.sort()
+      return [...apps].sort()
     },
 
     async listLogins(user, onlyApp) {
       const logins: (ListedLogin & { app: string })[] = []
-      await forEachApp(onlyApp, async (app) => {
-        for (const login of await listAt(of(app), user)) logins.push({ ...login, app })
+      await forEachShard(user, onlyApp, async (app, shard) => {
+        for (const login of await listAt(shard, user)) logins.push({ ...login, app })
       })
       return logins
     },

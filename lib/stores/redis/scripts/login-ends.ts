@@ -6,6 +6,10 @@ import { script } from './script'
 const LOG_LENGTH = 1000
 const LOG_LIFETIME = MINUTE
 
+// The home of a sliced app has a sign in the log's place (see ./places.ts), and keeps its log beside that.
+const LOG_AT = `
+local function logAt(key) return redis.call('TYPE', key).ok == 'string' and key .. ':home' or key end`
+
 /** Defines `causeOfEnd`, which takes a family's `epoch` and `ended` fields and is nil while the login lives. */
 export const CAUSE_OF_END = `
 local function causeOfEnd(epoch, ended, userKey)
@@ -19,8 +23,9 @@ end`
  * Scores always rise, and follow the clock so that they go on rising after the log has expired.
  * The lowest entry is never trimmed, since it may be the readers' mark.
  */
-export const LOG_END = `
+export const LOG_END = `${LOG_AT}
 local function logEnd(log, key)
+  log = logAt(log)
   local newest = tonumber(redis.call('ZRANGE', log, -1, -1, 'WITHSCORES')[2]) or 0
   redis.call('ZADD', log, math.max(now, newest + 1), string.match(key, '.*}:(.*)'))
   redis.call('ZREMRANGEBYRANK', log, 1, -${LOG_LENGTH + 1})
@@ -30,7 +35,7 @@ end`
 /** `names` is absent unless it is sure to hold every revocation since the cursor. */
 export const recentEnds = script({
   flags: 'allow-oom',
-  body: `${WHOLE_SINCE}
+  body: `${WHOLE_SINCE}${LOG_AT}
 -- Readers mark the log, with a score below any entry's, so that they notice if it is ever lost.
 local function markOf(log)
   local mark = redis.call('ZSCORE', log, 'mark')
@@ -43,9 +48,10 @@ local function markOf(log)
 end
 
 local function decide(call)
-  local epoch = string.format('%d %d', wholeSince(call.wholeSince), markOf(KEYS[call.ends]))
+  local log = logAt(KEYS[call.ends])
+  local epoch = string.format('%d %d', wholeSince(call.wholeSince), markOf(log))
   local cursor = { epoch = epoch, sequence = call.sequence }
-  local entries = redis.call('ZRANGE', KEYS[call.ends], string.format('(%d', call.sequence), '+inf', 'BYSCORE', 'WITHSCORES')
+  local entries = redis.call('ZRANGE', log, string.format('(%d', call.sequence), '+inf', 'BYSCORE', 'WITHSCORES')
   local names = {}
   for at = 1, #entries, 2 do
     table.insert(names, entries[at])

@@ -42,6 +42,13 @@ local function windowAt(keyIndex, field, windowMs)
   return window
 end
 
+-- A window that other shards keep. It is judged like any other, and never saved.
+local function leasedWindow(hits, windowMs)
+  local stored, used = struct.pack(TOTAL, 0), 0
+  for _, hit in ipairs(hits) do stored, used = stored .. struct.pack(BUCKET, now - hit.ageMs, hit.count), used + hit.count end
+  return { stored = stored, oldest = 5, used = used, added = false, windowMs = windowMs }
+end
+
 local function slot(time, windowMs) return math.floor(time * ${WINDOW_BUCKETS} / windowMs) end
 
 -- The time until so much has left the window, or its oldest bucket has.
@@ -91,7 +98,7 @@ local function chargeAll(charges, caller)
   local fits, usages, charged, verdicts, resets = true, '', {}, {}, {}
   for i = 1, #charges do
     local key, field, limit, windowMs, cost, crowd = unpack(charges[i])
-    charged[i] = windowAt(key, field, windowMs)
+    charged[i] = type(key) == 'table' and leasedWindow(key, windowMs) or windowAt(key, field, windowMs)
     verdicts[i], resets[i] = assess(charged[i], limit, cost, crowd)
     fits = fits and verdicts[i] == FITS
   end

@@ -18,7 +18,7 @@ end`,
 export const rehearsal = script({
   body: `
 local STEPS = {
-  { 'SET', 'a', 'PX', 1000 }, { 'GET' }, { 'EXISTS' }, { 'PTTL' }, { 'PEXPIRETIME' }, { 'PERSIST' }, { 'DEL' },
+  { 'SET', 'a', 'PX', 1000 }, { 'GET' }, { 'TYPE' }, { 'EXISTS' }, { 'PTTL' }, { 'PEXPIRETIME' }, { 'PERSIST' }, { 'DEL' },
   { 'HSET', 'a', 1 }, { 'HSETNX', 'a', 1 }, { 'HGET', 'a' }, { 'HMGET', 'a' }, { 'HEXISTS', 'a' }, { 'HLEN' },
   { 'HKEYS' }, { 'HVALS' }, { 'HDEL', 'a' },
   { 'ZADD', 'GT', 1, 'a' }, { 'ZSCORE', 'a' }, { 'ZCARD' }, { 'ZRANGE', 0, 1, 'BYSCORE' }, { 'ZREM', 'a' },

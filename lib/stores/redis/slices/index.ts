@@ -1,0 +1,68 @@
+// One app over a whole Cluster. Each user's logins and quota stay together on one shard, so a call is still
+// one atomic step. The app's own quota, which all users share, is leased from parts on several shards.
+import type { EndCause } from '../../../protocol'
+import type { Store } from '../../store'
+import type { Shard } from '../shard'
+import type { ShardMethods } from '../shard-methods'
+import { AppQuotas } from './app-quotas'
+import { countMethods } from './counts'
+import type { Places } from './places'
+
+/** A shard says of any login that it does not hold that it has expired. */
+const isUnknown = (answer: object & { cause?: EndCause; outcome?: string }): boolean =>
+  answer.cause === 'expiry'
+
+/** Takes each call about a user to that user's shard. Without slices that is the app's home. */
+export function acrossSlices(
+  atShard: ShardMethods,
+  of: (tag: string) => Shard,
+  places: Places,
+  hasSlices: boolean,
+): ShardMethods & Pick<Store, 'sliceOf'> {
+  const quotas = new AppQuotas(of, atShard.charge, hasSlices)
+
+  return {
+    ...atShard,
+    ...countMethods(atShard, of, places),
+
+    sliceOf: (app, user) => places.likely(app, user),
+
+    openFamily: async (app, family) =>
+      atShard.openFamily(await places.forNewLogin(app, family.user, family.lifetimeMs), family),
+
+    spendAccessToken: (app, token) =>
+      places.ask(
+        app,
+        token.user,
+        (tag) =>
+          quotas.spend(app, tag, token.charges, (charges) =>
+            atShard.spendAccessToken(tag, { ...token, charges }),
+          ),
+        isUnknown,
+      ),
+
+    spendTicket: (app, ticket) =>
+      places.ask(
+        app,
+        ticket.user,
+        (tag) =>
+          quotas.spend(app, tag, ticket.charges, (charges) =>
+            atShard.spendTicket(tag, { ...ticket, charges }),
+          ),
+        isUnknown,
+      ),
+
+    startGeneration: (app, grant) =>
+      places.ask(app, grant.user, (tag) => atShard.startGeneration(tag, grant), isUnknown),
+
+    readLogin: (app, login) => places.ask(app, login.user, (tag) => atShard.readLogin(tag, login), isUnknown),
+
+    revokeFamily: (app, familyId, cause, user) =>
+      places.ask(
+        app,
+        user,
+        (tag) => atShard.revokeFamily(tag, familyId, cause, user),
+        (hasEnded) => !hasEnded,
+      ),
+  }
+}

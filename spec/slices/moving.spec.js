@@ -1,0 +1,89 @@
+// Stores whose `slices` differ share one Redis, as the processes of a rolling deployment do.
+import { redisStore } from 'express-spa-guard'
+import { sleep } from '../../harness/loopback'
+import { clientOf, startRedis } from '../../harness/redis'
+import { uniquePrefix } from '../support/stores'
+import { spyOnWarnings } from '../support/suite'
+import { caller, HOUR } from './support'
+
+let redis, prefix
+beforeAll(async () => {
+  redis = await clientOf((await startRedis()).url)
+})
+beforeEach(() => {
+  spyOnWarnings()
+  prefix = uniquePrefix()
+})
+
+const storeWith = (slices) => redisStore({ client: redis, prefix, slices, timeoutMs: 30_000 })
+const tagOf = async (name) => /\{(.*)\}/.exec(await redis.keys(`${prefix}*:${name}`))[1]
+
+describe.each([
+  [undefined, 24],
+  [24, undefined],
+  [24, 7],
+])('between %s and %s slices', (from, to) => {
+  let first, second
+  beforeEach(() => {
+    ;[first, second] = [storeWith(from), storeWith(to)]
+  })
+
+  it("P2, P3: a token is spent once, and the user's quota is one count, whoever serves them", async () => {
+    const older = await caller(first, 'ada', { share: 3 })
+    const newer = await caller(second, 'ada', { share: 3 })
+    const results = [await older(second), await newer(first), await older(first), await newer(storeWith(to))]
+    expect(results.map(({ outcome }) => outcome)).toEqual(['admitted', 'admitted', 'admitted', 'over-quota'])
+    expect((await older(first, { position: 0, attempt: 'ffffffffffffffff' })).reason).toBe('replayed')
+    expect((await older(second)).cause).toBe('theft')
+  })
+
+  it.each([
+    ['a user at one app', (store) => store.revokeUser('ada', 'shop')],
+    ['a user at every app', (store) => store.revokeUser('ada')],
+    ['a login', (store, { familyId }) => store.revokeFamily('shop', familyId, 'revocation', 'ada')],
+  ])('the revocation of %s reaches it', async (_, revoke) => {
+    const call = await caller(first, 'ada')
+    expect([true, 'shop']).toContain([await revoke(second, call)].flat().at(-1))
+    expect((await call(first)).cause).toBe('revocation')
+  })
+
+  it('a revocation stops a login that is under way', async () => {
+    const { now: readAfter } = await first.countVisit('shop', [])
+    await sleep(5)
+    await second.revokeUser('ada', 'shop', { session: 'phone' })
+    const login = { familyId: 'f', user: 'ada', idleMs: HOUR, lifetimeMs: HOUR }
+    expect(
+      await first.openFamily('shop', { ...login, session: { label: 'phone', readAfter } }),
+    ).toMatchObject({ isRevoked: true })
+  })
+})
+
+it('moves a user into a slice once their logins at home have ended', async () => {
+  await storeWith().openFamily('shop', { familyId: 'old', user: 'ada', idleMs: 50, lifetimeMs: 50 })
+  await sleep(80)
+  const { familyId } = await caller(storeWith(24), 'ada')
+  expect(await tagOf(`f:${familyId}`)).toMatch(/^shop#24\./)
+})
+
+it('revokes a login whose place Redis has forgotten', async () => {
+  const call = await caller(storeWith(24), 'ada')
+  expect(await redis.del(`${prefix}v1:{shop}:u:ada`)).toBe(1)
+  expect((await call()).outcome).toBe('admitted')
+  expect(await storeWith().revokeUser('ada', 'shop')).toEqual(['shop'])
+  expect((await call()).cause).toBe('revocation')
+})
+
+it('P8: every key of a sliced app expires, and without slices there are no new ones', async () => {
+  await (
+    await caller(storeWith(), 'ada')
+  )()
+  const names = (await redis.keys(`${prefix}*`)).map((key) => /\{.*\}:[a-z]+/.exec(key)[0])
+  expect(names.sort()).toEqual(['{*}:apps', '{shop}:app', '{shop}:f', '{shop}:u'])
+  expect((await redis.hKeys(`${prefix}v1:{shop}:u:ada`)).sort()).toEqual(['epoch', `user:${HOUR}`])
+
+  await (
+    await caller(storeWith(24), 'bob')
+  )()
+  const lives = await Promise.all((await redis.keys(`${prefix}*`)).map((key) => redis.pTTL(key)))
+  expect(Math.min(...lives)).toBeGreaterThan(0)
+})
