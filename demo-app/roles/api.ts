@@ -4,12 +4,14 @@ import { apiGuard, requiredScopes } from 'express-spa-guard'
 import type { Config } from '../config'
 import type { Storage } from '../storage'
 import { crowdedApis } from './crowd'
+import { deviceRoutes } from './devices'
 import { liveFeed } from './feed'
 import { pictureRoutes } from './picture'
 
 const MAX_NOTE_LENGTH = 200
 
-export function apiServer({ origins, secret }: Config, { store, notes, pictures }: Storage): Server {
+export function apiServer({ origins, secret }: Config, storage: Storage): Server {
+  const { store, notes, pictures } = storage
   const app = express()
   const server = createServer(app)
   const guarding = {
@@ -45,5 +47,6 @@ export function apiServer({ origins, secret }: Config, { store, notes, pictures 
   })
 
   app.use('/picture', pictureRoutes(pictures, announce))
+  app.use('/devices', deviceRoutes(storage))
   return server
 }

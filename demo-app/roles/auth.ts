@@ -38,9 +38,10 @@ export function authApp(config: Config, storage: Storage): Express {
           redirectUris: [`${origins.host}/callback`],
           scopes: ['notes:read', 'notes:write'],
           implicit: true,
+          signInWhenBusy: true,
         },
       ],
-      getUser: ({ session: { userId, authTime } }) => userId && { id: userId, authTime },
+      getUser: ({ session: { id, userId, authTime } }) => userId && { id: userId, authTime, sessionId: id },
       login: (_req, res, { resumeUrl }) => res.redirect(`/login?next=${encodeURIComponent(resumeUrl)}`),
       async logout(req, res, { returnUrl }) {
         await promisify(req.session.destroy.bind(req.session))()

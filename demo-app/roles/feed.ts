@@ -24,6 +24,7 @@ export function liveFeed(server: Server, options: SocketGuardOptions): Announce 
       // A peer could ignore that, and keep the connection.
       setTimeout(() => socket.terminate(), 1000)
     }
+    news.emit(`user ${userId}`, 'Another tab connected.')
     news.on(`user ${userId}`, send)
     socket.on('close', stopSending).on('error', stopSending)
     if (ended.aborted) close()

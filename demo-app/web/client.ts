@@ -3,11 +3,15 @@ import { api, issuer } from './page'
 
 export const usesDpop = sessionStorage.getItem('dpop') === 'on'
 
+/** Left to itself, the client adds lanes when calls wait. A fixed number is easier to watch. */
+export const LANES = 8
+
 export const client = createClient({
   issuer,
   redirectUri: `${location.origin}/callback`,
   apiOrigins: [api],
   dpop: usesDpop,
+  lanes: LANES,
   staySignedIn: true,
 })
 

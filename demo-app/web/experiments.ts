@@ -1,5 +1,5 @@
 // Each acts on the real servers, and builds its sentence from what they answered.
-import { client, readNotes, usesDpop } from './client'
+import { client, LANES, readNotes, usesDpop } from './client'
 import { api, parent, sleep } from './page'
 import { tapped, untappedFetch } from './wiretap'
 
@@ -9,7 +9,6 @@ type CrowdReport = Record<'accounts' | 'newcomers' | 'limit', number> &
   Record<'withRule' | 'withoutRule', { taken: number; admitted: number }>
 
 const MAX_CALLS = 300
-const LANES = 8
 
 async function askHost<T>(who: string, value = ''): Promise<T> {
   const headers = { 'Content-Type': 'application/json' }

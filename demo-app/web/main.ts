@@ -1,5 +1,6 @@
 import type { EndCause } from 'express-spa-guard/browser'
 import { client, usesDpop } from './client'
+import { clearDevices, loadDevices, wireDevices } from './devices'
 import { AFTER_IMPLICIT_LOGIN, EXPERIMENTS } from './experiments'
 import { followFeed } from './feed'
 import { showQuotas, showToken } from './instruments'
@@ -36,9 +37,11 @@ function showUser(): void {
   element('user').textContent = shownUser ?? ''
   clearNotes()
   clearPicture()
+  clearDevices()
   if (!shownUser) return
-  attempt(loadNotes)
-  void followFeed(() => attempt(loadNotes))
+  const load = (): void => attempt(() => Promise.all([loadNotes(), loadDevices()]))
+  load()
+  void followFeed(load)
 }
 
 function wireExperiments(): void {
@@ -78,6 +81,7 @@ async function start(): Promise<void> {
   element('sign-out').addEventListener('click', () => attempt(() => client.logout({ endSession: true })))
   wireNotes()
   wirePicture(loadNotes)
+  wireDevices()
   wireExperiments()
   wireDpopSwitch()
   tapFetch({ onToken: showToken, onApiResponse: showQuotas })

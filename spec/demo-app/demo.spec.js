@@ -1,10 +1,13 @@
 import { once } from 'node:events'
 import { readFileSync } from 'node:fs'
+import { Agent } from 'node:http'
 import { createServer } from 'node:net'
+import request from 'supertest'
 import { launchChromium } from '../../harness/chromium'
 import { onCleanup } from '../../harness/cleanup'
 import { freePort, until } from '../../harness/loopback'
 import { startRedis } from '../../harness/redis'
+import { tally, times } from '../support/oauth'
 import { startDemo } from './start-demo'
 
 jest.setTimeout(300_000)
@@ -15,9 +18,9 @@ beforeAll(async () => {
 })
 
 /** Everything is done from the keyboard. */
-async function openDemo(demo, viewport) {
+async function openDemo(demo, { asksConsent = true, ...device } = {}) {
   const url = await demo.url()
-  const page = await browser.newPage({ viewport })
+  const page = await browser.newPage(device)
   onCleanup(() => page.close())
   const problems = []
   page.on('pageerror', (error) => problems.push(error.message))
@@ -32,7 +35,7 @@ async function openDemo(demo, viewport) {
   await page.goto(url)
   await press('Sign in')
   await page.getByLabel('Password').press('Enter')
-  await press('Allow')
+  if (asksConsent) await press('Allow')
   await signedIn()
 
   async function addNote(text) {
@@ -45,8 +48,7 @@ async function openDemo(demo, viewport) {
 
 it('signs in, reads and writes at phone width, with nothing in the console', async () => {
   const { page, problems, press, signedIn, shows, addNote } = await openDemo(await startDemo(), {
-    width: 320,
-    height: 640,
+    viewport: { width: 320, height: 640 },
   })
   await addNote('<img src=x> & naïve 🙂')
   await page.getByLabel('Attach a picture').setInputFiles('docs/demo.png')
@@ -71,12 +73,15 @@ it('signs in, reads and writes at phone width, with nothing in the console', asy
 })
 
 it('explains each defence from what the real servers answered', async () => {
-  const { page, problems, press, signedIn, shows } = await openDemo(await startDemo())
+  const demo = await startDemo({ NODE_OPTIONS: '--require ./spec/demo-app/fixtures/stoppable-clock.js' })
+  const { page, problems, press, signedIn, shows } = await openDemo(demo)
+  const switchClock = (message) => (demo.child.kill('SIGUSR2'), demo.printed(message))
   const tries = async (name, sentence) => (await press(name), shows(sentence))
   const signInAgain = async () => (await press('Sign in'), signedIn())
 
   await tries('Reuse the id', 'got unauthorized_client for your id and invalid_client for its parent')
   await tries('Fire 50 calls at once', '50 of 50 calls succeeded')
+  expect(await page.locator('#lanes li').count()).toBe(8)
   await tries('Replay a stolen token', 'The thief got 401 (replayed) and every token of your login died')
   await shows('one of its tokens was used twice')
   await signInAgain()
@@ -87,15 +92,63 @@ it('explains each defence from what the real servers answered', async () => {
   await Promise.all([page.waitForEvent('framenavigated'), page.getByRole('switch').press('Space')])
   await signedIn()
   await tries('Use a stolen token first', 'The thief got 401 (invalid), and your login lives on')
+  await switchClock(/The clock has stopped/)
   await tries('Exhaust my quota', /you got 429 for \d+ s while bob@example.com got 200/)
   await tries('Send a greedy crowd', /10 of 10 newcomers got in.*rule off, they took 200 and 0 got in/)
-  await tries('Flood the host', /then 20 refusals, then a 5 s ban.*the host answers 200/)
+  await tries('Flood the host', /then 20 refusals, then a 5 s ban/)
+  await switchClock(/The clock runs/)
+  await shows('the host answers 200')
   await shows('0 of 120 in 10 s')
 
   // Chromium itself logs each refusal that the experiments ask for.
   expect(
     problems.filter((text) => !/^Failed to load resource: .* status of (401|403|429)/.test(text)),
   ).toEqual([])
+})
+
+describe.each(['in memory', 'on Redis'])('%s', (where) => {
+  let demo
+  beforeAll(async () => {
+    demo = await startDemo({ REDIS_URL: where === 'on Redis' ? (await startRedis()).url : '' })
+  })
+
+  it('lists each device once, and signs out the others for good', async () => {
+    const laptop = await openDemo(demo)
+    await laptop.page.reload({ waitUntil: 'commit' })
+    await laptop.page.locator('#feed-state').getByText('open').waitFor()
+    const phone = await openDemo(demo, {
+      userAgent: 'Mozilla/5.0 (Android 15) Firefox/140.0',
+      asksConsent: false,
+    })
+    const devices = laptop.page.getByRole('list', { name: 'Your devices' }).getByRole('listitem')
+    await devices.getByText('Firefox on Android').waitFor()
+    expect(await devices.allTextContents()).toEqual([
+      expect.stringMatching(/^Firefox on Androidseen /),
+      'Chrome on Linuxthis device',
+    ])
+
+    await laptop.press('Sign out the others')
+    await devices.nth(1).waitFor({ state: 'detached' })
+    await phone.shows('Your login was revoked.')
+    await phone.press('Sign in')
+    await phone.page.getByLabel('Password').waitFor()
+    await laptop.page.reload({ waitUntil: 'commit' })
+    await laptop.addNote('Still signed in')
+  })
+
+  it("counts each account's wrong passwords, whichever address they come from", async () => {
+    const [, origin] = await demo.printed(/authorization server +(\S+)/)
+    const logIn = async (account, password, from = '127.0.0.1') => {
+      const agent = new Agent({ localAddress: from })
+      return (await request(origin).post('/login').agent(agent).type('form').send({ account, password }))
+        .status
+    }
+    for (let count = 0; count < 6; count++) expect(await logIn('alice@example.com', 'example')).toBe(303)
+    const guesses = await times(8, (index) => logIn('bob@example.com', 'a guess', `127.0.0.${index + 2}`))
+    expect(tally(guesses)).toEqual({ 401: 5, 429: 3 })
+    expect(await logIn('bob@example.com', 'example')).toBe(429)
+    expect(await logIn('alice@example.com', 'example')).toBe(303)
+  })
 })
 
 it('runs as three processes on Redis, and restarting one signs nobody out', async () => {
