@@ -10,11 +10,9 @@ export async function viteDevHost(
   server: Server,
   { root, ...ids }: { root: string; store: Store; secret: string; clientId: string },
 ): Promise<Router> {
-  const vite = await createServer({
-    root,
-    appType: 'custom',
-    server: { middlewareMode: true, hmr: { server } },
-  })
+  // Vite 8 also calls this option `ws`, a name that older versions ignore.
+  const hmr = { server }
+  const vite = await createServer({ root, appType: 'custom', server: { middlewareMode: true, hmr } })
   const issueId = clientIdIssuer(ids)
   const router = express.Router()
 

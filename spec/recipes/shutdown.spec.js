@@ -1,5 +1,5 @@
 import { redisStore } from 'express-spa-guard'
-import { until } from '../../harness/loopback'
+import { sleep, until } from '../../harness/loopback'
 import { startScript } from '../../harness/processes'
 import { clientOf, startRedis } from '../../harness/redis'
 import { connect } from '../sockets/support'
@@ -53,7 +53,8 @@ it.each(CLIENTS)(
   'with no recipe, %s closes while Redis is down, after a call has failed',
   async (library) => {
     const redis = await startRedis()
-    const client = await connectClient(library, 'standalone', { port: redis.port })
+    // By default, ioredis keeps a timer for two seconds after it is closed on a dead connection.
+    const client = await connectClient(library, 'standalone', { port: redis.port, disconnectTimeout: 0 })
     const store = redisStore({ client })
     await until(() => store.charge('shop', []))
     // Lets the store's own first look at the server finish.
@@ -62,8 +63,7 @@ it.each(CLIENTS)(
     await until(() => !client.isReady && client.status !== 'ready')
 
     await expect(store.charge('shop', [])).rejects.toThrow('Redis')
-    let isClosed = false
-    void (client.isOpen ? client.close() : client.quit()).then(() => (isClosed = true))
-    await until(() => isClosed, 5000)
+    const closed = (client.isOpen ? client.close() : client.quit()).then(() => 'closed')
+    expect(await Promise.race([closed, sleep(5000, 'hangs', { ref: false })])).toBe('closed')
   },
 )
