@@ -1,8 +1,9 @@
 // How long a quick call takes when it is made just after many slow ones, in Chromium over HTTP/2.
+import type { Browser } from 'playwright-core'
 import { launchChromium } from '../harness/chromium'
 import { cleanUp, cleanupMark } from '../harness/cleanup'
 import { signInOverHttp2 } from '../harness/http2-site'
-import type { Browser } from 'playwright-core'
+import { runBenchmark } from './support/report'
 
 const ROUNDS = 5
 
@@ -21,7 +22,7 @@ async function quickCallMs(browser: Browser, slowCalls: number): Promise<number>
   return Math.round(ms)
 }
 
-async function main(): Promise<void> {
+async function save(): Promise<void> {
   const browser = await launchChromium()
   for (const slowCalls of [0, 24]) {
     const times: number[] = []
@@ -30,4 +31,4 @@ async function main(): Promise<void> {
   }
 }
 
-void main().finally(() => cleanUp())
+runBenchmark({ save })

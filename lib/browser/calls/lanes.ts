@@ -1,3 +1,4 @@
+import { ATTEMPT_CHAIN_LENGTH } from '../../protocol'
 import { attemptChain } from '../support/crypto'
 import type { Tokens } from '../session/token-endpoint'
 
@@ -29,6 +30,9 @@ export interface Generation {
   isInDoubt?: boolean
 }
 
+/** Each attempt is a hash that calls must wait for, so many lanes share as many as eight would have. */
+const MAX_ATTEMPTS = 8 * ATTEMPT_CHAIN_LENGTH
+
 export async function openGeneration(clientId: string, answer: Tokens): Promise<Generation> {
   const tokens = [answer.access_token, ...(answer.lane_tokens ?? [])]
   const lifeMs = answer.expires_in * 1000
@@ -43,8 +47,9 @@ export async function openGeneration(clientId: string, answer: Tokens): Promise<
     refreshAt: Date.now() + Math.max(lifeMs * 0.9, 1000),
     expiresAt: Date.now() + lifeMs,
   }
+  const length = Math.min(ATTEMPT_CHAIN_LENGTH, MAX_ATTEMPTS / tokens.length)
   generation.free = await Promise.all(
-    tokens.map(async (token) => ({ token, attempts: await attemptChain(), generation })),
+    tokens.map(async (token) => ({ token, attempts: await attemptChain(length), generation })),
   )
   return generation
 }

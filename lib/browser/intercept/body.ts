@@ -10,9 +10,10 @@ export function snapshotOf(body: unknown): Body {
   const kind = kindOf(body)
   if (kind === 'Blob' || kind === 'File') return body as Blob
   if (kind === 'ArrayBuffer') return (body as ArrayBuffer).slice(0)
-  if (kind === 'URLSearchParams') return new URLSearchParams(body as URLSearchParams)
+  if (kind === 'URLSearchParams') return new URLSearchParams([...(body as Iterable<string[]>)])
   if (kind.endsWith('Document')) return (body as Document).cloneNode(true) as Document
-  if (kind !== 'FormData') return String(body as unknown)
+  // eslint-disable-next-line @typescript-eslint/no-base-to-string -- the browser would send just this text
+  if (kind !== 'FormData') return String(body)
   const form = new FormData()
   for (const [name, value] of body as FormData) form.append(name, value)
   return form

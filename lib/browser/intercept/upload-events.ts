@@ -3,7 +3,7 @@ export interface UploadEvents {
   /** Only the first call counts. */
   start(total?: number): void
   /** Takes an event of the current try. */
-  hear(event: ProgressEvent): void
+  hear: (event: ProgressEvent) => void
   /** Ends an upload that is still under way with `abort`, `error` or `timeout`. */
   fail(type: string): void
 }

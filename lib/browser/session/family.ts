@@ -118,7 +118,10 @@ export async function openFamily(
     queue.serve()
     if (!queue.isEmpty && needsRefresh()) void refresh()
     if (mayGrow()) patience ??= setTimeout(grow, PATIENCE_MS)
-    else patience = void clearTimeout(patience)
+    else {
+      clearTimeout(patience)
+      patience = undefined
+    }
   }
 
   function waitFor<T>(take: () => T | false | undefined, signal?: AbortSignal): Promise<T> {
