@@ -1,4 +1,5 @@
-// What `serviceTokens().forward` adds to the CPU time of a guarded call. It takes the options of support/choices.ts.
+// What `serviceTokens().forward` adds to the CPU time of a guarded call.
+// The arguments are versions of Node. Default: 24.
 import { generateKeyPairSync, type KeyObject } from 'node:crypto'
 import { redisStore } from 'express-spa-guard'
 import { nodeBinary } from '../harness/node-versions'
@@ -7,18 +8,16 @@ import { signer } from '../lib/api/services/signer'
 import { signingKeys } from '../lib/api/services/signing-keys'
 import type { AccessTokenPayload } from '../lib/tokens/access-token'
 import { rollingCaller, startLogins } from './support/callers'
-import { readChoices } from './support/choices'
-import type { Caller } from './support/load'
+import { type Caller, measure } from './support/load'
 import { AUDIENCE, CONNECTIONS, ISSUER } from './support/names'
-import { median, printTable, runBenchmark, withSpread } from './support/report'
-import { type Contender, race } from './support/rounds'
+import { median, printTable, runBenchmark } from './support/report'
 import { startStack } from './support/servers'
 
+// Of one length, so that the requests differ in nothing else.
 const QUERIES = {
-  apiGuard: 'plain',
-  'apiGuard again, to show the noise': 'again',
-  'with forward, P-256': 'ec',
-  'with forward, RSA': 'rsa',
+  apiGuard: 'control',
+  'with forward': 'forward',
+  'apiGuard again, to show the noise': 'compare',
 }
 
 // `forward` looks at every header, so the callers send those of a browser.
@@ -35,9 +34,10 @@ const BROWSER_HEADERS = [
   `Cookie: sid=${'s'.repeat(80)}\r\n`,
 ].join('\r\n')
 
-const SIGNATURES = 500
-
-const choices = readChoices()
+const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 90)
+const WARM_UP_ROUNDS = 10
+const CALLS_PER_ROUND = 1000
+const SIGNATURES = 2000
 
 const asBrowser = (caller: Caller, query: string): Caller => ({
   ...caller,
@@ -47,27 +47,45 @@ const asBrowser = (caller: Caller, query: string): Caller => ({
   },
 })
 
+/** The geometric mean of the rounds' ratios, with two standard errors. A median cannot show so small a difference. */
+function ratioOf(costs: number[], base: number[]): string {
+  const mean = (values: number[]): number => values.reduce((sum, each) => sum + each) / values.length
+  const logs = costs.map((cost, round) => Math.log(cost / (base[round] ?? NaN)))
+  const middle = mean(logs)
+  const error = Math.sqrt(mean(logs.map((each) => (each - middle) ** 2)) / logs.length)
+  return `${Math.exp(middle).toFixed(3)} ± ${(2 * error).toFixed(3)}`
+}
+
 /** One process serves every contender, since two that run the same code can differ by more than is measured here. */
 async function compareCalls(version: string): Promise<void> {
   const redis = await startRedis()
   const signIn = await startLogins(redisStore({ client: await clientOf(redis.url), timeoutMs: 10_000 }))
   const server = await startStack('apiGuard, forwarding on request', redis, await nodeBinary(version))
-  const contenders: Contender[] = []
+  const contenders: { name: string; callers: Caller[]; costs: number[] }[] = []
   for (const [name, query] of Object.entries(QUERIES)) {
     const callers = Array.from({ length: CONNECTIONS }, async (_, index) =>
       asBrowser(rollingCaller((await signIn(`${query}-${index}`)).tokens, server.origin), query),
     )
-    contenders.push({ ...server, name, status: 200, redis, callers: await Promise.all(callers) })
+    contenders.push({ name, callers: await Promise.all(callers), costs: [] })
   }
 
-  const results = await race(contenders, choices)
-  const costs = results.map(({ rounds }) => rounds.map(({ cpuMicroseconds }) => cpuMicroseconds))
+  // Rounds have a number of calls and not a length, so that a busy moment does not leave one with too few.
+  const load = { origin: server.origin, status: 200, requests: CALLS_PER_ROUND, durationMs: 60_000 }
+  for (let round = -WARM_UP_ROUNDS; round < ROUNDS; round++) {
+    const first = round % contenders.length
+    for (const { callers, costs } of [...contenders.slice(first), ...contenders.slice(0, first)]) {
+      const before = await server.cpuMicroseconds()
+      const { requests } = await measure({ ...load, callers })
+      const spent = (await server.cpuMicroseconds()) - before
+      if (round >= 0) costs.push(spent / requests)
+    }
+  }
   printTable(
     `A guarded call, on Node ${version}`,
-    costs.map((cost, at) => ({
-      Stack: results[at]?.name ?? '',
-      'CPU µs/request': median(cost).toFixed(1),
-      '÷ apiGuard': withSpread(cost.map((each, round) => each / (costs[0]?.[round] ?? NaN))),
+    contenders.map(({ name, costs }) => ({
+      Stack: name,
+      'CPU µs/request': median(costs).toFixed(1),
+      '÷ apiGuard': ratioOf(costs, contenders[0]?.costs ?? []),
     })),
   )
 }
@@ -83,7 +101,8 @@ function microsecondsToSign({ privateKey }: { privateKey: KeyObject }): string {
 }
 
 async function run(): Promise<void> {
-  for (const version of choices.nodes) await compareCalls(version)
+  const versions = process.argv.slice(2)
+  for (const version of versions.length > 0 ? versions : ['24']) await compareCalls(version)
   printTable('Signing a new token', [
     { Key: 'P-256', 'CPU µs': microsecondsToSign(generateKeyPairSync('ec', { namedCurve: 'P-256' })) },
     { Key: 'RSA 2048', 'CPU µs': microsecondsToSign(generateKeyPairSync('rsa', { modulusLength: 2048 })) },

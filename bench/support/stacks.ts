@@ -121,18 +121,13 @@ function ourGuard({ client }: Parts, quotas?: ApiGuardOptions['quotas']): Reques
 const guarded = (parts: Parts, quotas?: ApiGuardOptions['quotas']): Express =>
   behind(parts.app, ourGuard(parts, quotas))
 
-/** The query chooses whether a call is forwarded, and with which kind of key. No service is called. */
+/** The query chooses whether a call gets a service token. No service is called. */
 function forwarding(parts: Parts): Express {
-  const forwardWith = ({ privateKey }: { privateKey: KeyObject }): RequestHandler =>
-    serviceTokens({ issuer: ISSUER, audience: AUDIENCE, privateKey }).forward
-  const forwards: Record<string, RequestHandler> = {
-    '/orders?ec': forwardWith(generateKeyPairSync('ec', { namedCurve: 'P-256' })),
-    '/orders?rsa': forwardWith(generateKeyPairSync('rsa', { modulusLength: 2048 })),
-  }
-  return behind(parts.app, ourGuard(parts), (req, res, next) => {
-    const forward = forwards[req.url]
-    return forward ? forward(req, res, next) : next()
-  })
+  const { privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' })
+  const { forward } = serviceTokens({ issuer: ISSUER, audience: AUDIENCE, privateKey })
+  return behind(parts.app, ourGuard(parts), (req, res, next) =>
+    req.url === '/orders?forward' ? forward(req, res, next) : next(),
+  )
 }
 
 function hosted({ app, root }: Parts, store: Store, limit = ROOMY): Express {

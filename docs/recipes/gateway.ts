@@ -15,8 +15,9 @@ export const proxyTo = (target: string): RequestHandler =>
         delete answer.headers['set-cookie'] // It could replace the session's cookie.
         delete answer.headers.connection // It would close the browser's connection.
         answer.on('error', () => res.destroy()) // The service died while it was answering.
-        if (answer.headers['content-type']?.startsWith('text/event-stream'))
-          authOf(req)?.ended.addEventListener('abort', () => res.destroy())
+        if (!answer.headers['content-type']?.startsWith('text/event-stream')) return
+        res.once('pipe', () => res.flushHeaders()) // A stream opens at once, and ends with its login.
+        authOf(req)?.ended.addEventListener('abort', () => res.destroy())
       },
     },
   })

@@ -41,7 +41,9 @@ describe.each([
 ])('P14: what a service is sent, on Express %s', (_, express) => {
   it('names the caller, and has nothing of the token, proof, attempt or session', async () => {
     const claims = JSON.parse('{ "plan": { "seats": 3 }, "constructor": "x" }')
-    const suite = await startGateway({ express, auth: { getClaims: () => claims } })
+    // Node keeps `headersDistinct` once it has been read.
+    const routes = (app) => app.use((req, res, next) => req.headersDistinct && next())
+    const suite = await startGateway({ express, routes, auth: { getClaims: () => claims } })
     const key = await dpopKey()
     const { access_token: token } = await suite.signIn({
       scope: 'orders',

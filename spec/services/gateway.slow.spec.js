@@ -61,11 +61,11 @@ it.each([
   },
 )
 
-it('cuts off an answer whose service dies, and P10: a stream whose login ends', async () => {
+it('opens a silent stream, and cuts it off when its service dies or, P10, its login ends', async () => {
   const answers = []
   const service = await listen((req, res) => {
     answers.push(res)
-    res.writeHead(200, { 'Content-Type': 'text/event-stream' }).write('data: 1\n\n')
+    res.writeHead(200, { 'Content-Type': 'text/event-stream' }).flushHeaders()
   })
   const { suite, login } = await startGateway(service, () => services)
   const dying = await fetch(`${suite.api}/api`, authorized(login))

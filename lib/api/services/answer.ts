@@ -1,7 +1,7 @@
 // A proxy copies a service's headers over those that the guard has set. This puts the guard's back.
 import type { ServerResponse } from 'node:http'
 import onHeaders from 'on-headers'
-import { varyWith } from '../../http/vary'
+import { addVary } from '../../http/vary'
 import {
   ATTEMPT_HEADER,
   CHALLENGE_HEADER,
@@ -15,25 +15,30 @@ const PROTOCOL = [TOKEN_HEADER, ATTEMPT_HEADER, REDIRECT_HEADER, CHALLENGE_HEADE
   (name) => name.toLowerCase(),
 )
 
-/** A service's value stands only where the gateway has none. With the wrong CORS headers, a page loses the successor. */
-const OURS_FIRST = ['access-control-allow-origin', 'access-control-allow-credentials']
+/** What a guard sets before the handler runs. With the wrong CORS headers, a page would lose the successor. */
+const SET_EARLY = [
+  DPOP_NONCE_HEADER.toLowerCase(),
+  'access-control-allow-origin',
+  'access-control-allow-credentials',
+  'ratelimit',
+  'ratelimit-policy',
+  'vary',
+]
 
-/** These are lists, which a `quota()` further on may add to. */
-const QUOTAS = ['ratelimit', 'ratelimit-policy']
+function restore(res: ServerResponse, name: string, ours: string): void {
+  if (name === 'vary') addVary(res, ours)
+  // A `quota()` further on adds its entry after ours.
+  else if (!String(res.getHeader(name)).startsWith(`${ours},`)) res.setHeader(name, ours)
+}
 
 /** The guard's own hook runs after this one. It adds the successor, and keeps the answer from shared caches. */
 export function protectAnswer(res: ServerResponse): void {
-  const ours = res.getHeaders()
+  const ours = SET_EARLY.map((name) => res.getHeader(name))
   onHeaders(res, () => {
-    for (const name of res.getHeaderNames()) {
-      const own = ours[name]
-      if (own === undefined) {
-        if (PROTOCOL.includes(name)) res.removeHeader(name)
-      } else if (res.getHeader(name) !== own) {
-        const isLost = QUOTAS.includes(name) && !String(res.getHeader(name)).startsWith(String(own))
-        if (isLost || PROTOCOL.includes(name) || OURS_FIRST.includes(name)) res.setHeader(name, own)
-        if (name === 'vary') res.setHeader('Vary', varyWith(res, String(own)))
-      }
-    }
+    for (const name of PROTOCOL) if (res.hasHeader(name)) res.removeHeader(name)
+    SET_EARLY.forEach((name, at) => {
+      const value = ours[at]
+      if (value !== undefined && res.getHeader(name) !== value) restore(res, name, String(value))
+    })
   })
 }

@@ -6,7 +6,8 @@ import { baseUrl } from '../../common/urls'
 import { warnOnce } from '../../common/warnings'
 import { audience } from '../../options/shared'
 import { rememberAuthorization } from '../../rolling/credentials'
-import { type Admission, admissionOf, isOurs } from '../admissions'
+import type { AccessTokenPayload } from '../../tokens/access-token'
+import { type Admission, admissionOf, type Caller, isOurs } from '../admissions'
 import { protectAnswer } from './answer'
 import { replaceCredentials } from './request'
 import { signer } from './signer'
@@ -39,18 +40,23 @@ const checkOptions = shape({ issuer: baseUrl, audience, privateKey: signingKeys 
 const NOT_ADMITTED =
   'serviceTokens: forward needs a request that a guard has admitted. Mount it after the guard, as in app.use(apiGuard(settings), services.forward, proxy), or call it after socketGuard.'
 
+/** Middleware may take scopes away from `req.auth`, but cannot add one that the login lacks. */
+function scopeOf({ scope }: AccessTokenPayload, { scopes }: Caller): string {
+  if (scopes.join(' ') === scope) return scope
+  return scope
+    .split(' ')
+    .filter((each) => scopes.includes(each))
+    .join(' ')
+}
+
 /** Lets services behind the API check who is calling, with a public key and the JWT library that they have. */
 export function serviceTokens(options: ServiceTokensOptions): ServiceTokens {
   const { issuer, audience, privateKey: keys } = checkOptions(options, 'serviceTokens')
   const tokenFor = signer(issuer, audience, keys[0])
 
   function authorizationFor(admission: Admission): string | undefined {
-    if (isOurs(admission)) {
-      const { signed, caller } = admission
-      // Middleware may take scopes away from `req.auth`. Nothing else that it does there reaches a service.
-      const scopes = signed.scope.split(' ').filter((scope) => caller.scopes.includes(scope))
-      return `Bearer ${tokenFor(signed, scopes.join(' '))}`
-    }
+    if (isOurs(admission))
+      return `Bearer ${tokenFor(admission.signed, scopeOf(admission.signed, admission.caller))}`
     if (admission.by === 'fallback') {
       warnOnce(
         options,

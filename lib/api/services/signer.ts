@@ -12,13 +12,14 @@ const LIFETIME_SECONDS = 60
 const BACKDATED_SECONDS = 5
 /** Short enough that a token still has over 20 seconds to live when it is sent. */
 const REUSE_MS = 30 * SECOND
-/** Of all that is kept for reuse. It holds about 25,000 logins that have no claims of the application's. */
+/** Of all that is kept for reuse. It holds about 30,000 logins that have no claims of the application's. */
 export const MAX_KEPT_CHARACTERS = 16 * 1024 * 1024
 
 interface Kept {
   token: string
-  /** All that the token says of its caller, as JSON. */
-  content: string
+  /** What the token says that can change within a login. */
+  scope: string
+  claims: string
   signedAt: number
 }
 
@@ -27,44 +28,39 @@ export type Signer = (payload: AccessTokenPayload, scope: string) => string
 
 const RESERVED = new Set(RESERVED_CLAIMS)
 
+/** The application's claims as members of a JSON object, each after a comma. As text, they are quick to compare. */
+function appClaimsOf(payload: AccessTokenPayload): string {
+  let members = ''
+  for (const name of Object.keys(payload)) {
+    if (!RESERVED.has(name)) members += `,${JSON.stringify(name)}:${JSON.stringify(payload[name])}`
+  }
+  return members
+}
+
+/** A clock that is set back must not lengthen a token's life. */
+const isRecent = ({ signedAt }: Kept, now: number): boolean => now >= signedAt && now < signedAt + REUSE_MS
+
 /** Signing costs more than the rest of a guarded call, so each login's token is reused while it is true. */
-export function signer(issuer: string, audience: string, { privateKey, jwk }: SigningKey): Signer {
+export function signer(iss: string, aud: string, { privateKey, jwk }: SigningKey): Signer {
   const header = { alg: jwk.alg, typ: 'at+jwt', kid: jwk.kid }
   const byLogin = new LRUCache<string, Kept>({
     maxSize: MAX_KEPT_CHARACTERS,
-    sizeCalculation: ({ token, content }) => token.length + content.length,
+    sizeCalculation: ({ token, scope, claims }) => token.length + scope.length + claims.length,
   })
 
-  function sign(content: string, now: number): string {
+  return (payload, scope) => {
+    const { sub, client_id, fam } = payload
+    const claims = appClaimsOf(payload)
+    const now = Date.now()
+    const kept = byLogin.get(fam)
+    if (kept?.scope === scope && kept.claims === claims && isRecent(kept, now)) return kept.token
+
     const iat = Math.floor(now / SECOND) - BACKDATED_SECONDS
     const jti = SERVICE_TOKEN_MARK + randomText(16)
-    const claims = {
-      ...(JSON.parse(content) as object),
-      iss: issuer,
-      aud: audience,
-      iat,
-      exp: iat + LIFETIME_SECONDS,
-      jti,
-    }
+    const ours = JSON.stringify({ iss, aud, sub, client_id, scope, iat, exp: iat + LIFETIME_SECONDS, jti })
     // Given text, jsonwebtoken adds nothing to it, and no name of the application's claims can upset it.
-    return jwt.sign(JSON.stringify(claims), privateKey, { algorithm: jwk.alg, header })
-  }
-
-  return (payload, scope) => {
-    // With no prototype, a claim may have any name.
-    const claims = Object.setPrototypeOf(
-      { sub: payload.sub, client_id: payload.client_id, scope },
-      null,
-    ) as Record<string, unknown>
-    for (const name of Object.keys(payload)) if (!RESERVED.has(name)) claims[name] = payload[name]
-    const content = JSON.stringify(claims)
-
-    const now = Date.now()
-    const kept = byLogin.get(payload.fam)
-    // A clock that is set back must not lengthen a token's life.
-    if (kept?.content === content && now >= kept.signedAt && now < kept.signedAt + REUSE_MS) return kept.token
-    const token = sign(content, now)
-    byLogin.set(payload.fam, { token, content, signedAt: now })
+    const token = jwt.sign(`${ours.slice(0, -1)}${claims}}`, privateKey, { algorithm: jwk.alg, header })
+    byLogin.set(fam, { token, scope, claims, signedAt: now })
     return token
   }
 }
