@@ -10,7 +10,7 @@ const INTERNAL_NAMES = `
   attempt authorization beganAt failures hasComeBack isAsked trip
   browser isSessionEnding loadedAt marks settings tab to
   confirmsSessionEnd discard forgetsBack hold logOut restorePage retryInMs revokesAtOnce showUrl start
-  current inTurn keeper leaving perform sessionFor until
+  current inTurn keeper leaving loggingOut perform sessionFor until
   forget note read refreshToken revoke revokeAll revokeOwn session sessionEnded spend take update
   endIfLoggedOut family msToWait requestTokens signer tokens tokenType
   acquire alive attempts expiresAt fail free freshen generation idle isEmpty isInDoubt lifeMs owns

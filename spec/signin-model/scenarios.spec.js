@@ -100,6 +100,7 @@ describe('P10', () => {
     await world.load(b)
     world.logout(a.page, true)
     const release = holdBack()
+    await world.flow(10)
     expect(await settled(world.renew(await world.load(b, 'reload')))).toBe(false)
     // No news for a subscriber, which might reload the page again.
     expect(b.page.client.state.reason).toBeUndefined()

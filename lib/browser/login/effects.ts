@@ -23,6 +23,8 @@ export interface Performer {
   keeper: Keeper
   /** Once the page has begun to leave, this settles only if it stays after all. */
   leaving: () => Promise<unknown> | undefined
+  /** The outcome of the latest logout. */
+  loggingOut: () => Promise<void> | undefined
 }
 
 // However often the app calls, a page whose attempts keep failing makes at most 40 a minute (P12).
@@ -36,7 +38,7 @@ export function effectPerformer(settings: Settings, runner: Runner): Performer {
   const keeper = loginKeeper(settings, runner, logins, signer)
   let retryTimer: ReturnType<typeof setTimeout> | undefined
   let leaving: Promise<unknown> | undefined
-  let latestLogout: unknown
+  let loggingOut: Promise<void> | undefined
 
   async function start(attempt: Attempt): Promise<void> {
     const { trip, scope, cause } = attempt
@@ -72,9 +74,9 @@ export function effectPerformer(settings: Settings, runner: Runner): Performer {
     if (effects.browser) browser.update(effects.browser)
     if (effects.confirmsSessionEnd) marks.sessionEnded()
     if (effects.logOut) {
-      const finish = (error: unknown): unknown => latestLogout === effects && send(loggedOut, error as Error)
-      latestLogout = effects
-      logOut(effects.logOut.returnTo).then(finish, finish)
+      const own = (loggingOut = logOut(effects.logOut.returnTo))
+      const finish = (): unknown => own === loggingOut && send(loggedOut)
+      own.then(finish, finish)
     }
 
     if (effects.close) keeper.close(effects.close)
@@ -94,5 +96,5 @@ export function effectPerformer(settings: Settings, runner: Runner): Performer {
       void runner.until(isSettled).then(restorePage(settings, tab, effects.restorePage))
   }
 
-  return { perform, keeper, leaving: () => leaving }
+  return { perform, keeper, leaving: () => leaving, loggingOut: () => loggingOut }
 }

@@ -1,6 +1,7 @@
 // The client's sign-in functions. Each sends the machine an event, and waits for the state that answers it.
 import type { Client } from '../client'
 import { ClientError, isUnavailable, loginFailed, throwAny } from '../errors'
+import { isSettled } from '../machine'
 import * as signingIn from '../machine/signing-in'
 import { loaded, logout } from '../machine/signing-out'
 import { cameBack, login } from '../machine/trips'
@@ -32,7 +33,7 @@ export function signInFlow(settings: Settings, status: Status): Flow {
     perform(effects)
   })
   const { tab, marks, current, send, until, inTurn } = runner
-  const { perform, keeper, leaving } = effectPerformer(settings, runner)
+  const { perform, keeper, leaving, loggingOut } = effectPerformer(settings, runner)
   const renewals = new Map<string, Promise<State>>()
   let initResult: Promise<void> | undefined
   // A call to `login()` in the task in which `init()` settled is the app's own doing, and not a person's.
@@ -87,8 +88,6 @@ export function signInFlow(settings: Settings, status: Status): Flow {
     return status.state.isSignedIn
   }
 
-  const untilLoggedOut = (): Promise<State> => until(({ name }) => name !== 'signingOut')
-
   return {
     init,
     renew,
@@ -109,7 +108,7 @@ export function signInFlow(settings: Settings, status: Status): Flow {
 
       // An app that signs in whenever it is signed out must not undo a logout that is still at work.
       // Not every browser tells of a navigation that was stopped, hence the limit.
-      if (current().name === 'signingOut') await Promise.race([untilLoggedOut(), sleep(MAX_LOGOUT_MS)])
+      if (current().name === 'signingOut') await Promise.race([until(isSettled), sleep(MAX_LOGOUT_MS)])
       else for (let ms = 0; ms < PATIENCE_MS && marks.isSessionEnding(); ms += POLL_MS) await sleep(POLL_MS)
 
       send(login, request, isUnasked)
@@ -124,7 +123,7 @@ export function signInFlow(settings: Settings, status: Status): Flow {
       } finally {
         // A mistake in the options must not leave anyone signed in.
         send(logout, returnTo)
-        throwAny(await untilLoggedOut())
+        await loggingOut()
       }
     },
 

@@ -57,9 +57,7 @@ export const logout: Event<[returnTo?: string]> = (_state, _facts, returnTo) => 
   return { ...step, tab: { ...step.tab, endSession: { returnTo } }, browser: HALT, logOut: { returnTo } }
 }
 
-export const loggedOut: Event<[error?: Error]> = (_state, _facts, error) => ({
-  to: { name: 'signedOut', error },
-})
+export const loggedOut: Event = () => ({ to: { name: 'signedOut' } })
 
 /** Takes up the ending of the session where this tab's last page left it. */
 export const loaded: Event<[isReload: boolean]> = (

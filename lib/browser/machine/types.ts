@@ -58,7 +58,7 @@ export interface State {
   seenMarks?: string
   /** Why the last login ended. */
   reason?: EndCause
-  /** How the last attempt or logout failed. */
+  /** How the last attempt failed. */
   error?: Error
   /** Attempts in a row that could not reach the server. */
   failures: number
