@@ -105,7 +105,11 @@ it('signs in from an old page with a spent id, as a CDN or a service worker woul
       : pass(passage)
   await site.signIn(site.context)
   await expectWorking(site, await site.signIn(site.context))
-  expect(tally(site.events.map(({ type }) => type))).toMatchObject({ id_issued: 2, id_refused: 1 })
+  expect(tally(site.events.map(({ type }) => type))).toEqual({
+    id_issued: 2,
+    id_refused: 1,
+    family_opened: 2,
+  })
 })
 
 it('signs in after Back from the login page', async () => {

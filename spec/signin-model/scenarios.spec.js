@@ -129,6 +129,21 @@ describe('P10', () => {
     expect([b.url.includes('/callback'), isSignedIn(b)]).toEqual([true, false])
   })
 
+  it('nor when it arrives while the session is still being ended', async () => {
+    await start({ client: { staySignedIn: false } })
+    world.login(await world.load(b))
+    await advance(1)
+    const release = holdBack()
+    world.logout(a.page, true)
+    holdBack()
+    await release()
+    expect([b.url.includes('/callback'), world.session, isSignedIn(b)]).toEqual([
+      true,
+      { user: 'ada' },
+      false,
+    ])
+  })
+
   it('a logout overtakes a renew() that was waiting its turn', async () => {
     await start()
     const renewals = [world.renew(a.page)]
