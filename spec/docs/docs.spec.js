@@ -8,13 +8,40 @@ const docs = readdirSync(path.join(PROJECT, 'docs'), { recursive: true }).map((n
 )
 const pages = ['README.md', 'CHANGELOG.md', 'SECURITY.md', ...docs.filter((name) => name.endsWith('.md'))]
 
-it('shows every example file, exactly as it is tested', () => {
+const INTERNALS = 'docs/internals/'
+const manual = pages.filter((page) => page === 'README.md' || /^docs\/(?!internals\/)/.test(page))
+
+const linksOf = (page) =>
+  [
+    ...read(page)
+      .replace(/```.*?```/gs, '')
+      .matchAll(/\]\(([^)#]*)(?:#([^)]*))?\)/g),
+  ].map(([link, target, anchor]) => ({
+    link: `${page} ${link}`,
+    file: path.resolve(PROJECT, target ? path.join(path.dirname(page), target) : page),
+    anchor,
+  }))
+const linkedFrom = (page) => linksOf(page).map(({ file }) => path.relative(PROJECT, file))
+
+const source = readdirSync(path.join(PROJECT, 'lib'), { recursive: true })
+  .filter((name) => name.endsWith('.ts'))
+  .map((name) => read(path.join('lib', name)))
+  .join('')
+
+it('keeps what a user reads to 22,000 words, code included', () => {
+  expect(manual.length).toBeGreaterThan(20)
+  expect(manual.flatMap((page) => read(page).match(/\S+/g)).length).toBeLessThanOrEqual(22_000)
+})
+
+it('shows each example exactly as it is tested, or links to its file', () => {
   const blocks = pages.flatMap((page) => [
     ...read(page).matchAll(/<!-- source: (\S+) -->\s+```\w*\n(.*?)```/gs),
   ])
-  const examples = docs.filter((name) => /\.(tsx?|m[jt]s|html|ejs|conf)$/.test(name))
   for (const [, file, code] of blocks) expect({ file, code }).toEqual({ file, code: read(file) })
-  expect(new Set(blocks.map(([, file]) => file))).toEqual(new Set(examples))
+  const examples = docs.filter((name) => /\.(?!md$|png$|svg$)\w+$/.test(name))
+  const reachable = [...blocks.map(([, file]) => file), ...manual.flatMap(linkedFrom)]
+  expect(examples.length).toBeGreaterThan(20)
+  expect(examples.filter((file) => !reachable.includes(file))).toEqual([])
 })
 
 it('has no link that is broken, in the repository or in the installed package', () => {
@@ -25,17 +52,7 @@ it('has no link that is broken, in the repository or in the installed package', 
         .replace(/[^\w -]/g, '')
         .replaceAll(' ', '-'),
     )
-  const links = pages.flatMap((page) =>
-    [
-      ...read(page)
-        .replace(/```.*?```/gs, '')
-        .matchAll(/\]\(([^)#]*)(?:#([^)]*))?\)/g),
-    ].map(([link, target, anchor]) => ({
-      link: `${page} ${link}`,
-      file: path.resolve(PROJECT, target ? path.join(path.dirname(page), target) : page),
-      anchor,
-    })),
-  )
+  const links = pages.flatMap(linksOf)
   expect(links.length).toBeGreaterThan(20)
   // npm adds these two to every package.
   const packed = [...JSON.parse(read('package.json')).files, 'README.md', 'LICENSE']
@@ -45,23 +62,31 @@ it('has no link that is broken, in the repository or in the installed package', 
   expect(links.filter((link) => !leadsThere(link)).map(({ link }) => link)).toEqual([])
 })
 
-it('links to every page from the README', () => {
-  expect(pages.filter((page) => page !== 'README.md' && !read('README.md').includes(`](${page}`))).toEqual([])
+it('links to every page from the README, or from the index of the internals', () => {
+  const index = `${INTERNALS}README.md`
+  const listed = ['README.md', ...['README.md', index].flatMap(linkedFrom)]
+  expect(pages.filter((page) => !listed.includes(page))).toEqual([])
+})
+
+it('has every page that a message or a comment in the library names', () => {
+  const named = source.match(/docs\/[\w/-]+\.md/g)
+  // Released versions print this one too.
+  expect(named).toContain('docs/deployment.md')
+  expect(read('docs/deployment.md')).toContain('### Hosts')
+  expect(named.filter((page) => !pages.includes(page))).toEqual([])
 })
 
 it('lists every warning', () => {
-  const source = readdirSync(path.join(PROJECT, 'lib'), { recursive: true })
-    .filter((name) => name.endsWith('.ts'))
-    .map((name) => read(path.join('lib', name)))
-    .join('')
   const codesIn = (text, pattern) => new Set([...text.matchAll(pattern)].map(([, code]) => code))
   expect(codesIn(read('docs/errors.md'), /`SPA_GUARD_(\w+)`/g)).toEqual(
-    codesIn(source, /warnOnce\([^,]+,\s*'([A-Z_]+)'/g),
+    codesIn(source, /\bwarn(?:Once\([^,]+,|\()\s*'([A-Z_]+)'/g),
   )
 })
 
 it('follows a login and a call through files that exist', () => {
-  const files = [...read('docs/architecture.md').matchAll(/`(\w+\/[\w/-]+\.ts)`/g)].map(([, file]) => file)
+  const files = [...read(`${INTERNALS}architecture.md`).matchAll(/`(\w+\/[\w/-]+\.ts)`/g)].map(
+    ([, file]) => file,
+  )
   expect(files.length).toBeGreaterThan(20)
   expect(files.filter((file) => !existsSync(path.join(PROJECT, 'lib', file)))).toEqual([])
 })
