@@ -15,8 +15,8 @@ const KEYS_PER_SCAN = 5000
 const MAX_SCANS = 200
 const MAX_PREFIXES_SHOWN = 5
 
-// Leaves out the keys that the command itself makes in an empty store.
-const OUR_KEY = /^([!-z|~]*)v\d+:\{([^}]+)\}:(?!receipt:|probe|apps$|ends$)/
+// Bans, logins, quotas and consents. Other keys prove nothing, since `revoke` leaves some in an empty store.
+const OUR_KEY = /^([!-z|~]*)v\d+:\{([^}]+)\}:(?:bans|f|u|app|address|quota|consent|whole-since)(?::|$)/
 
 async function* keysOf(send: SendToServer): AsyncGenerator<string> {
   let cursor = '0'

@@ -153,7 +153,7 @@ describe('where nothing of ours is stored', () => {
   it('warns, and goes on, in a database that may be new or idle', async () => {
     const redis = await startRedis()
     await signInAt(`${redis.url}/2`)
-    // The first leaves a receipt and a list of apps, which the second must not take for a server's keys.
+    // Each leaves some keys, which the next must not take for a server's.
     for (const args of ['revoke ann', 'revoke ann --client shop', 'ban 192.0.2.1'])
       expect(await commands.ioredis(args, redis.url)).toEqual(failure(0, `Warning: ${NOTHING}`))
   })

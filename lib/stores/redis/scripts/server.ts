@@ -20,7 +20,7 @@ export const rehearsal = script({
 local STEPS = {
   { 'SET', 'a', 'PX', 1000 }, { 'GET' }, { 'TYPE' }, { 'EXISTS' }, { 'PTTL' }, { 'PEXPIRETIME' }, { 'PERSIST' }, { 'DEL' },
   { 'HSET', 'a', 1 }, { 'HSETNX', 'a', 1 }, { 'HGET', 'a' }, { 'HMGET', 'a' }, { 'HEXISTS', 'a' }, { 'HLEN' },
-  { 'HKEYS' }, { 'HVALS' }, { 'HDEL', 'a' },
+  { 'HGETALL' }, { 'HKEYS' }, { 'HVALS' }, { 'HDEL', 'a' },
   { 'ZADD', 'GT', 1, 'a' }, { 'ZSCORE', 'a' }, { 'ZCARD' }, { 'ZRANGE', 0, 1, 'BYSCORE' }, { 'ZREM', 'a' },
   { 'ZREMRANGEBYSCORE', 0, 1 }, { 'ZREMRANGEBYRANK', 0, 1 }, { 'PEXPIRE', 1000 }, { 'PEXPIREAT', now },
 }
