@@ -51,7 +51,9 @@ async function startApp() {
     // Each version makes a memory store of its own, where a real app would keep its database.
     Object.defineProperty(req, 'sessionStore', {
       get: () => sessionStore,
-      set: (store) => (sessionStore ? (store.sessions = sessionStore.sessions) : (sessionStore = store)),
+      set(store) {
+        sessionStore ??= store
+      },
     })
     app(req, res)
   })

@@ -81,7 +81,7 @@ export function signInFlow(settings: Settings, status: Status): Flow {
 
     const { error } = await renewal
     if (error) {
-      if (!NO_USABLE_SESSION.includes((error as ClientError).reason ?? '')) throw error
+      if (!(error instanceof ClientError && NO_USABLE_SESSION.includes(error.reason ?? ''))) throw error
       // Without the session, a refresh still brings what the server can look up by itself.
       await keeper.freshen(Infinity).catch((error: unknown) => status.user && throwAny({ error }))
     }
@@ -103,7 +103,8 @@ export function signInFlow(settings: Settings, status: Status): Flow {
       if (isFramed() && !inFrame) {
         if (prompt || maxAge !== undefined || !(await renew({ scope })))
           throw loginFailed('framed', 'sign in outside the frame, then call renew()')
-        return void (options?.returnTo && restorePage(settings, tab, request)())
+        if (options?.returnTo) restorePage(settings, tab, request)()
+        return
       }
 
       // An app that signs in whenever it is signed out must not undo a logout that is still at work.
