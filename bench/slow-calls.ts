@@ -6,10 +6,11 @@ import { signInOverHttp2 } from '../harness/http2-site'
 import { runBenchmark } from './support/report'
 
 const ROUNDS = 5
+const SLOW_CALLS = 24
 
-async function quickCallMs(browser: Browser, slowCalls: number): Promise<number> {
+async function quickCallMs(browser: Browser, lanes: number | undefined): Promise<number> {
   const mark = cleanupMark()
-  const [site, page] = await signInOverHttp2(browser)
+  const [site, page] = await signInOverHttp2(browser, { client: { lanes } })
   site.routes.get('/slow/:n', (_req, res) => void setTimeout(() => res.end(), 4000).unref())
   site.routes.post('/save', (_req, res) => void res.end())
   const ms = await page.evaluate(async (slowCalls) => {
@@ -17,17 +18,20 @@ async function quickCallMs(browser: Browser, slowCalls: number): Promise<number>
     const start = performance.now()
     await client.fetch(`${api}/save`, { method: 'POST' })
     return performance.now() - start
-  }, slowCalls)
+  }, SLOW_CALLS)
   await cleanUp(mark)
   return Math.round(ms)
 }
 
 async function save(): Promise<void> {
   const browser = await launchChromium()
-  for (const slowCalls of [0, 24]) {
+  // With 32 lanes from the start no call waits, so that is the cost of the calls themselves.
+  for (const lanes of [undefined, 32]) {
     const times: number[] = []
-    while (times.length < ROUNDS) times.push(await quickCallMs(browser, slowCalls))
-    console.log(`A save after ${slowCalls} calls of 4 s: ${times.sort((a, b) => a - b).join(', ')} ms`)
+    while (times.length < ROUNDS) times.push(await quickCallMs(browser, lanes))
+    console.log(
+      `A save after ${SLOW_CALLS} calls of 4 s, lanes ${lanes ?? 'by default'}: ${times.sort((a, b) => a - b).join(', ')} ms`,
+    )
   }
 }
 
