@@ -52,7 +52,7 @@ async function startApp() {
     Object.defineProperty(req, 'sessionStore', {
       get: () => sessionStore,
       set(store) {
-        sessionStore ??= store
+        store.sessions = (sessionStore ??= store).sessions
       },
     })
     app(req, res)
