@@ -180,8 +180,10 @@ export async function chaosRun({ seed, calls, dpop, theftRate, store }: ChaosOpt
     faults: faults.count(),
     ...loads,
     outcomes,
+    // A page signs out the logins that pages long gone have left behind. That is no alarm.
     falseAlarms: site.events.filter(
-      (event) => event.type === 'family_revoked' && !thieves.robbed(event.familyId),
+      (event) =>
+        event.type === 'family_revoked' && event.cause !== 'logout' && !thieves.robbed(event.familyId),
     ).length,
     writesRunTwice: [...runs.values()].filter((count) => count > 1).length,
     writesMisreported: finished.filter((call) => call.isWrite && isMisreported(call)).length,
