@@ -2,7 +2,7 @@
 import { writeFileSync } from 'node:fs'
 import { attackRun, ATTACKS, DEFENCES } from './support/attack-run'
 import { loginTarget } from './support/attack-targets'
-import { busyRun } from './support/busy-run'
+import { type BusyRun, busyRun } from './support/busy-run'
 import { crowdChart } from './support/crowd-chart'
 import { addressesCurve, apiCurve, beside, loginCurve } from './support/crowd-curves'
 import {
@@ -58,6 +58,8 @@ const AGAINST_SCREENS: [tactic: Run['tactic'], isCold?: true][] = [
   ['informed, all in'],
   ['informed, sparing', true],
 ]
+
+const exact = (part: number): string => `${(100 * part).toFixed(1)}%`
 
 runBenchmark({
   async peers() {
@@ -152,18 +154,17 @@ runBenchmark({
       ['signedIn', HOUR],
     ] as const) {
       for (const load of [0.75, 0.85, 0.95, 1.1]) {
-        const targets = () => ({
+        const targets: BusyRun['targets'] = () => ({
           before: storeTarget(quota, undefined, memoryStore()),
           now: storeTarget(quota),
         })
         const { both, before, now } = await busyRun({ quota, load, windows, targets })
-        const [Both, only020, onlyNow] = [both, before, now].map((part) => `${(100 * part).toFixed(1)}%`)
         rows.push({
           Quota: quota,
           Load: percent(load),
-          Both: `${Both}`,
-          'Only 0.2.0': `${only020}`,
-          'Only now': `${onlyNow}`,
+          Both: exact(both),
+          'Only 0.2.0': exact(before),
+          'Only now': exact(now),
         })
       }
     }

@@ -6,21 +6,28 @@ import { isAdmitted, storesOnOneClock } from './stores'
 const SEED = 20_262
 const { clock, onRedis } = storesOnOneClock()
 
-describe('any traffic', () => {
-  const ADDRESSES = ['192.0.2.1', '192.0.2.2', '203.0.113.1', '2001:db8::1', '2001:db8:0:100::1', '3fff::1']
-  const someone = fc.constantFrom('a', 'b', 'c', 'd', 'e')
-  const callers = fc.oneof(
-    fc.record({ user: someone }),
-    fc.record({ user: someone, cost: fc.nat(3) }),
-    fc.record({ address: fc.constantFrom(...ADDRESSES), isSilent: fc.boolean() }),
-    fc.record({ address: fc.constantFrom(...ADDRESSES), finishesAs: fc.option(someone, { nil: undefined }) }),
-  )
+const ADDRESSES = ['192.0.2.1', '192.0.2.2', '203.0.113.1', '2001:db8::1', '2001:db8:0:100::1', '3fff::1']
+const someone = fc.constantFrom('a', 'b', 'c', 'd', 'e')
+const anyone = fc.oneof(
+  fc.record({ user: someone }),
+  fc.record({ user: someone, cost: fc.nat(3) }),
+  fc.record({ address: fc.constantFrom(...ADDRESSES), isSilent: fc.boolean() }),
+  fc.record({ address: fc.constantFrom(...ADDRESSES), finishesAs: fc.option(someone, { nil: undefined }) }),
+)
+// Enough of them that some are light when a quota is all but full, so that their debts decide.
+const oneOfMany = fc.nat(24).map(String)
+const users = fc.oneof(fc.record({ user: oneOfMany }), fc.record({ user: oneOfMany, cost: fc.nat(3) }))
+
+describe.each([
+  ['any traffic', anyone, 9],
+  ['the traffic of many users', users, 40],
+])('%s', (_, callers, share) => {
   const pauses = fc.oneof({ arbitrary: fc.nat(1500), weight: 30 }, { arbitrary: fc.nat(70_000), weight: 1 })
   const traffic = fc.array(fc.tuple(pauses, callers), { minLength: 100, maxLength: 100 })
 
   function attemptsAt(store) {
     const login = loginsAt(store, { limit: 20, shares: { user: 0.4, address: 0.4 }, crowd: true })
-    const call = callsAt(store, { limit: 20, share: 9, crowd: true })
+    const call = callsAt(store, { limit: 20, share, crowd: true })
     return (caller) => ('cost' in caller ? call(caller) : login(caller))
   }
 

@@ -160,7 +160,7 @@ describe('P8: debts', () => {
     const served = await admitted(300, (index) => login(ownNetwork(index)))
     const keys = await debts()
     expect([served, keys.length]).toEqual([79, 2 * 79])
-    for (const key of keys) expect(await redis().pExpireTime(key)).toBe(clock.now + 60 * WINDOW + 1)
+    for (const key of keys) expect(await redis().pExpireTime(key)).toBe(clock.now + 63 * WINDOW + 1)
   })
 
   it('are not made for the fresh addresses of a network that is heavy already', async () => {

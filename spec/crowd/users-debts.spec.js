@@ -2,6 +2,7 @@
 import { memoryStore } from 'express-spa-guard'
 import { WINDOW_MS as WINDOW } from '../../bench/support/crowd-run'
 import { callsAt, loginsAt } from '../../bench/support/store-targets'
+import { crowdOfUsers } from '../../lib/stores/crowd'
 import { times } from '../support/oauth'
 import { uniquePrefix } from '../support/stores'
 import { isAdmitted, storesOnOneClock } from './stores'
@@ -126,5 +127,19 @@ it("P8: a debt is a field of the user's key, is written only past four fifths, a
   expect(await redis().hKeys(key)).toEqual(['user:60000'])
   await call({ user: 'ada' })
   expect(await redis().hKeys(key)).toEqual(['user:60000', 'api-debt:3600000'])
-  expect(await redis().pExpireTime(key)).toBe(clock.now + 60 * WINDOW + 1)
+  expect(await redis().pExpireTime(key)).toBe(clock.now + 63 * WINDOW + 1)
+})
+
+it("P8: in memory, the debts of the API's users take no room from the quotas", async () => {
+  const store = memoryStore({ maxEntries: 20 })
+  async function call(user, cost) {
+    await store.openFamily('shop', { familyId: user, user, idleMs: WINDOW, lifetimeMs: WINDOW })
+    const own = { name: 'user', subject: user, limit: 800, windowMs: WINDOW, cost }
+    const shared = { ...own, name: 'client', subject: 'shop', limit: 1000 }
+    const token = { familyId: user, user, generation: 0, lane: 0, position: 0, expiresAt: clock.now + WINDOW }
+    const charges = [own, { ...shared, crowd: crowdOfUsers(own, shared, true) }]
+    return store.spendAccessToken('shop', { ...token, attempt: '0123456789abcdef', charges })
+  }
+  await call('greedy', 800)
+  for (let user = 0; user < 15; user++) expect(isAdmitted(await call(`${user}`, 1))).toBe(true)
 })
