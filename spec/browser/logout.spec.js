@@ -267,6 +267,10 @@ describe('P10: beside pages cached from version 0.2.0', () => {
     await site.context.addInitScript(NO_BROADCAST)
     page = await openAs(from, site.signIn)
     other = await openAs(to, site.open)
+    // A write to localStorage takes a moment to reach other tabs.
+    await page.waitForFunction(() =>
+      Object.values(localStorage).some((text) => Object.keys({ ...JSON.parse(text).handles }).length === 2),
+    )
     await logOut()
     expect([revokedLogins(site).length, await post(other), site.writes]).toEqual([2, 'signed_out', []])
     expect(await reload(other)).toEqual({ isSignedIn: false })
