@@ -21,6 +21,20 @@ import { RequestAuth } from './request-auth'
 import { userOf } from './request-user'
 import { hasTicket, noTicketsHere, type TicketRedeemer, ticketRedeemer } from './tickets'
 
+/** On these, an optional guard leaves a ticket alone, since a guard further on may take it. */
+const storesWithTickets = new WeakSet<Settings['store']>()
+
+function warnUnlessRedeemed(req: Request, res: Response, settings: Settings): void {
+  res.once('finish', () => {
+    if (admissionOf(req)?.by !== 'nothing' || res.statusCode >= 400) return
+    warnOnce(
+      settings,
+      'NO_EFFECT',
+      'a request with a ticket was served as anonymous, since no guard on its route takes tickets. Give one tickets: true.',
+    )
+  })
+}
+
 /** Makes the function that chooses a request's way in, and takes it. It may also throw at once. */
 export function admitter(
   settings: Settings,
@@ -30,6 +44,7 @@ export function admitter(
   const { store, requireDpop, publicUrl, credentialsRequired, fallback, requestProperty } = settings
   const spender = tokenSpender(settings)
   const tickets = settings.tickets ? ticketRedeemer(settings) : undefined
+  if (tickets) storesWithTickets.add(store)
   const chargesFor = chargesFrom(settings)
 
   /** For an answer that holds no successor. The application may cache it, but not for callers with a token. */
@@ -112,7 +127,10 @@ export function admitter(
     const kind = credentialKind(req, settings)
     if (kind === 'foreign' && fallback) return byFallback(req, res, fallback)
     // Whoever sends a ticket means to be known, and must not be served as anonymous.
-    if (kind === 'none' && hasTicket(req)) throw noTicketsHere(res, settings)
+    if (kind === 'none' && hasTicket(req)) {
+      if (credentialsRequired || !storesWithTickets.has(store)) throw noTicketsHere(res, settings)
+      warnUnlessRedeemed(req, res, settings)
+    }
     return kind === 'none' && !credentialsRequired ? anonymously(req, res) : byToken(req, res)
   }
 }

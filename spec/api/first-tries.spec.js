@@ -95,6 +95,21 @@ describe.each([false, true])('with credentialsRequired: %s, a ticket', (credenti
   })
 })
 
+it("lets a ticket past an optional guard to a route's own, and warns where there is none", async () => {
+  const warnings = spyOnWarnings()
+  const { suite, login } = await startWithTickets({
+    api: { ...optional, tickets: false },
+    routes(app, options) {
+      const own = apiGuard({ ...options, credentialsRequired: true, tickets: true })
+      app.get('/picture', own, (req, res) => res.json(req.auth.userId))
+    },
+  })
+  await open(await login.ticketUrl(`${suite.api}/picture`)).expect(200, '"ada"')
+  expect(warnings()).toEqual([])
+  await open(await login.ticketUrl(`${suite.api}/orders`)).expect(200)
+  expect(warnings()).toEqual(warning('NO_EFFECT', 'tickets: true'))
+})
+
 it("takes no parameter of the application's for a ticket", async () => {
   const { api } = await startSuite({ api: { ...optional, tickets: true } })
   await request(api).get('/orders?q=spa_ticket&my_spa_ticket=1&spa_tickets=2').expect(200)
