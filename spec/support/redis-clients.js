@@ -58,7 +58,12 @@ function ioredis(Redis) {
       }),
   }
   return async (topology, options) => {
-    const client = create[topology]({ lazyConnect: true, ...options }).on('error', () => {})
+    // Without this, closing a connection that is dead already leaves a timer that keeps jest's worker open.
+    const closesAtOnce = {
+      disconnectTimeout: 0,
+      redisOptions: { disconnectTimeout: 0, ...options.redisOptions },
+    }
+    const client = create[topology]({ lazyConnect: true, ...options, ...closesAtOnce }).on('error', () => {})
     onCleanup(() => client.disconnect())
     await client.connect()
     return client
