@@ -1,11 +1,10 @@
-// What grows with what. Arguments choose parts: login, list, logins, limits, shard, requests, addresses.
-import { randomUUID } from 'node:crypto'
+// What grows with what. Arguments choose parts: login, list, logins, limits, requests, addresses.
 import { redisStore } from 'express-spa-guard'
 import { clientOf, type RedisServer, startRedis } from '../harness/redis'
 import { rollingCaller, type SignIn, startLogins } from './support/callers'
 import { listMemory } from './support/list-memory'
 import { type Caller, measure } from './support/load'
-import { CONNECTIONS, ROOMY } from './support/names'
+import { CONNECTIONS } from './support/names'
 import { median, printTable, runBenchmark, whole, withSpread } from './support/report'
 import { type Contender, race, type Result, ratios } from './support/rounds'
 import { redisFigure, startStack } from './support/servers'
@@ -126,46 +125,6 @@ const PARTS: Record<string, () => Promise<void>> = {
     const withLimit = (limit: '100' | '1,000,000'): Promise<Contender> =>
       contender(limit, `apiGuard, limit ${limit}`, 1024)
     await compare("The user's limit", [await withLimit('100'), await withLimit('1,000,000')])
-  },
-
-  async shard() {
-    const redis = await startRedis()
-    const store = redisStore({ client: await clientOf(redis.url), timeoutMs: 10_000 })
-    const rows = []
-    for (const batch of [1, 16, 128]) {
-      const families = Array.from({ length: batch }, () => ({
-        familyId: randomUUID().slice(14),
-        user: randomUUID().slice(14),
-      }))
-      for (const family of families)
-        await store.openFamily('shop', { ...family, idleMs: LONGEST_MS, lifetimeMs: LONGEST_MS })
-      const cpuSeconds = (): Promise<number> => redisFigure(redis, /used_cpu_(?:sys|user):([\d.]+)/)
-      const [before, startedAt] = [await cpuSeconds(), performance.now()]
-      let position = 0
-      for (; performance.now() - startedAt < 5000; position++) {
-        const token = {
-          generation: 0,
-          lane: 0,
-          position,
-          expiresAt: Date.now() + LONGEST_MS,
-          attempt: '0123456789abcdef',
-        }
-        const decisions = families.map(async (family) => {
-          const charges = [
-            { name: 'user' as const, subject: family.user, ...ROOMY, cost: 1 },
-            { name: 'client' as const, subject: 'shop', ...ROOMY, cost: 1 },
-          ]
-          const { outcome } = await store.spendAccessToken('shop', { ...family, ...token, charges })
-          if (outcome !== 'admitted') throw new Error(`A decision was ${outcome}`)
-        })
-        await Promise.all(decisions)
-      }
-      rows.push({
-        'Decisions in a command': batch,
-        "Decisions per second of Redis's CPU": whole((position * batch) / ((await cpuSeconds()) - before)),
-      })
-    }
-    printTable('One shard', rows)
   },
 
   async requests() {

@@ -2,13 +2,15 @@
 import { redisStore } from 'express-spa-guard'
 import Ioredis from 'ioredis'
 import { RateLimiterRedis } from 'rate-limiter-flexible'
-import { onCleanup } from '../harness/cleanup'
-import { clientOf, type RedisServer, startRedis } from '../harness/redis'
+import { createCluster } from 'redis'
+import { cleanUp, onCleanup } from '../harness/cleanup'
+import { clientOf, connected, type RedisServer, startCluster, startRedis } from '../harness/redis'
 import { ROOMY } from './support/names'
 import { median, printTable, runBenchmark, whole, withSpread } from './support/report'
 import { storeCallers } from './support/store-calls'
 
 const USERS = 500
+const SLICES = 24
 const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 21)
 
 type Call = () => Promise<unknown>
@@ -86,6 +88,32 @@ const PARTS: Record<string, () => Promise<void>> = {
       })
     }
     printTable('One shard', rows)
+  },
+
+  async masters() {
+    const rows = []
+    for (const [count, slices] of [[1], [1, SLICES], [3], [3, SLICES], [6, SLICES]] as [number, number?][]) {
+      const nodes = count === 1 ? [await startRedis()] : await startCluster(0, count)
+      const { url } = nodes[0] as RedisServer
+      const client =
+        count === 1 ? await clientOf(url) : await connected(createCluster({ rootNodes: [{ url }] }))
+      const calls = await storeCallers(redisStore({ client, slices, timeoutMs: 10_000 }), 4 * USERS)
+      const clocks = await Promise.all(nodes.map(cpuClock))
+      await inTurn(calls)
+
+      const before = await Promise.all(clocks.map((cpu) => cpu()))
+      for (let round = 0; round < ROUNDS / 2; round++) await inTurn(calls)
+      const used = await Promise.all(clocks.map(async (cpu, at) => (await cpu()) - (before[at] ?? 0)))
+      const [busiest, total] = [Math.max(...used), used.reduce((a, b) => a + b)]
+      rows.push({
+        Masters: count,
+        Slices: slices ?? 'none',
+        "The busiest master's share": `${whole((100 * busiest) / total)}%`,
+        'Its µs for each call of the app': (busiest / (Math.ceil(ROUNDS / 2) * calls.length)).toFixed(1),
+      })
+      await cleanUp()
+    }
+    printTable('One app, one call in flight', rows)
   },
 }
 
