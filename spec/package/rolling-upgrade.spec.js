@@ -1,4 +1,4 @@
-// Version 0.1.0 and today's code behind the same addresses and on one Redis, as during a deployment.
+// A released version and today's code behind the same addresses and on one Redis, as during a deployment.
 import { readFileSync } from 'node:fs'
 import path from 'node:path'
 import express from 'express'
@@ -8,9 +8,10 @@ import { launchChromium } from '../../harness/chromium'
 import { folderWith, listen, until } from '../../harness/loopback'
 import { PROJECT } from '../../harness/processes'
 import { clientOf, startRedis } from '../../harness/redis'
-import { releasedPackage } from '../../harness/released'
+import { RELEASED_VERSIONS, releasedPackage } from '../../harness/released'
 import { answerOf, AUDIENCE, cookiesOf, oauthClient, REDIRECT_URI, SECRET } from '../support/oauth'
 import { uniquePrefix } from '../support/stores'
+import { spyOnWarnings } from '../support/suite'
 
 const PAGE = `<!doctype html><title>Shop</title>
 <script type="module" nonce="__CSP_NONCE__">
@@ -26,14 +27,26 @@ const bundles = { current: path.join(PROJECT, 'dist/browser.mjs') }
 let redisUrl
 
 beforeAll(async () => {
-  const folder = await releasedPackage()
-  libraries.released = jest.requireActual(path.join(folder, 'dist/index.js'))
-  bundles.released = path.join(folder, 'dist/browser.mjs')
   redisUrl = (await startRedis()).url
-}, 600_000)
+})
+
+/** Makes `released` mean this version, for the tests of the enclosing block. */
+function releasedIs(version) {
+  beforeAll(async () => {
+    const folder = await releasedPackage(version)
+    libraries.released = jest.requireActual(path.join(folder, 'dist/index.js'))
+    bundles.released = path.join(folder, 'dist/browser.mjs')
+  }, 600_000)
+}
 
 /** One address, served by whichever version `servedBy` names. */
-async function startBoth({ browser = 'current', client, quotas, getUser = (req) => req.get('X-User') } = {}) {
+async function startBoth({
+  browser = 'current',
+  client,
+  quotas,
+  slices,
+  getUser = (req) => req.get('X-User'),
+} = {}) {
   const site = { servedBy: () => 'released', stores: {}, alarms: [] }
   const apps = {}
   const origin = await listen((req, res) => apps[site.servedBy()](req, res))
@@ -41,7 +54,8 @@ async function startBoth({ browser = 'current', client, quotas, getUser = (req) 
   const prefix = uniquePrefix()
 
   for (const [version, library] of Object.entries(libraries)) {
-    const store = library.redisStore({ client: await clientOf(redisUrl), prefix, timeoutMs: 10_000 })
+    const options = { prefix, timeoutMs: 10_000, ...(version === 'current' && { slices }) }
+    const store = library.redisStore({ client: await clientOf(redisUrl), ...options })
     const onEvent = (event) => event.type === 'replay' && site.alarms.push(version)
     const common = { store, secret: SECRET, onEvent }
     const redirectUris = [REDIRECT_URI, `${origin}/callback`]
@@ -74,10 +88,14 @@ async function startBoth({ browser = 'current', client, quotas, getUser = (req) 
   return Object.assign(site, oauthClient({ host: origin, issuer: origin, api: origin }), { origin, at })
 }
 
-describe.each([
-  ['released', 'current'],
-  ['current', 'released'],
-])('from the %s version to the %s one and back', (first, second) => {
+describe.each(
+  RELEASED_VERSIONS.flatMap((version) => [
+    [version, 'released', 'current'],
+    [version, 'current', 'released'],
+  ]),
+)('beside %s, from the %s version to the %s one and back', (version, first, second) => {
+  releasedIs(version)
+
   it('passes one login through every step', async () => {
     const site = await startBoth()
     const id = await site.at(first, () => site.newId())
@@ -157,7 +175,30 @@ describe.each([
   })
 })
 
-describe('in Chromium', () => {
+describe('slices that are turned on too early, beside 0.2.0', () => {
+  releasedIs('0.2.0')
+  beforeEach(() => void spyOnWarnings())
+
+  it('let nothing be spent twice, and make the old processes refuse what they cannot do', async () => {
+    const site = await startBoth({ slices: 24 })
+    const atHome = site.rolling((await site.at('released', () => site.signIn({ user: 'bob' }))).access_token)
+    const inSlice = await site.at('current', () => site.signIn())
+    await site.at('current', () => site.call(inSlice.access_token).expect(200))
+    await site.at('released', () => site.call(inSlice.access_token).expect(401))
+    expect((await site.at('released', atHome)).body.quota).toBe('client')
+    expect((await site.at('current', atHome)).status).toBe(200)
+
+    const ada = { store: site.stores.released, userId: 'ada' }
+    await expect(libraries.released.revokeLogins({ ...ada, clientId: 'shop' })).rejects.toThrow('WRONGTYPE')
+    await expect(libraries.released.revokeLogins(ada)).rejects.toThrow('WRONGTYPE')
+    const logout = { client_id: inSlice.id, token: inSlice.refresh_token }
+    await site.at('released', () => site.post('/revoke', logout).expect(503))
+    expect(site.alarms).toEqual([])
+  })
+})
+
+describe.each(RELEASED_VERSIONS)('beside %s, in Chromium', (version) => {
+  releasedIs(version)
   let chromium
   beforeAll(async () => {
     chromium = await launchChromium()

@@ -117,7 +117,7 @@ export class LeasedQuota {
   async #renew(charge: Charge, keepsHomeClosed: boolean): Promise<void> {
     try {
       // The calls that arrive meanwhile share this lease.
-      await this.parts.closeHome(!keepsHomeClosed).catch(ignore)
+      await this.parts.keepHomeClosed(!keepsHomeClosed)
       const lifeMs = Math.ceil(Math.min(charge.windowMs / LEASES_PER_WINDOW, LONGEST_LEASE_MS))
       const endsAt = performance.now() + lifeMs
       const leased = await this.parts.lease(this.#wanted + this.#toHoldInHand(charge), charge.limit, lifeMs)

@@ -77,17 +77,20 @@ export class QuotaParts {
     this.#tags = partTags(app)
   }
 
-  /** Keeps the home's window closed, or with `onlyLook` just learns what it holds. Leasing goes on without it. */
+  /** Closes the window at the app's home, or with `onlyLook` just learns what it holds. */
   async closeHome(onlyLook = false): Promise<void> {
-    const { windowMs } = this.window
-    if (performance.now() < this.#closedAt + windowMs / 4) return
-    const aheadMs = onlyLook ? undefined : Math.ceil(windowMs / 2)
-    const hits = await this.of(this.app).run<string>(scripts.closeHome, (key) => ({
-      ...this.#at(key),
-      aheadMs,
-    }))
-    this.#earlier = readBuckets(hits)
-    if (!onlyLook) this.#closedAt = performance.now()
+    const aheadMs = onlyLook ? undefined : Math.ceil(this.window.windowMs / 2)
+    const call = (key: DeclareKey): object => ({ ...this.#at(key), aheadMs })
+    this.#earlier = readBuckets(await this.of(this.app).run<string>(scripts.closeHome, call))
+    this.#closedAt = performance.now()
+  }
+
+  /** Waits only if the home may have opened again. Leasing goes on even while the home is down. */
+  async keepHomeClosed(onlyLook: boolean): Promise<void> {
+    const age = (performance.now() - this.#closedAt) / this.window.windowMs
+    if (age < 1 / 4) return
+    const closing = this.closeHome(onlyLook).catch(ignore)
+    if (age >= 1 / 2) await closing
   }
 
   /** Asks all the parts at once, for as much of `amount` as they have, to be spent within `lifeMs`. */
