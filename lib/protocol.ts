@@ -1,4 +1,4 @@
-// Names on the wire, shared by the servers and the browser client. See docs/protocol.md.
+// Names on the wire, shared by the servers and the browser client. See docs/internals/protocol.md.
 
 /** The successor of the access token that a request spent. */
 export const TOKEN_HEADER = 'Rolling-Token'

@@ -5,7 +5,7 @@ export type ClientErrorCode =
   | 'outcome_unknown'
   /** A server could not be reached. Nothing was written, so the call is safe to repeat. */
   | 'unavailable'
-  /** `reason` is OAuth's error code, or one of the client's own: see docs/browser.md. */
+  /** `reason` is OAuth's error code, or one of the client's own: see docs/errors.md. */
   | 'login_failed'
 
 const MESSAGES: Record<ClientErrorCode, string> = {

@@ -16,6 +16,6 @@ export function toDictionaryMode(req: Request, res: Response): void {
   rewrite(res, 'sendDate')
 }
 
-/** Dictionary mode, on the versions of Node where it is measured to pay. See docs/performance.md. */
+/** Dictionary mode, on the versions of Node where it is measured to pay. See docs/internals/performance.md. */
 export const makeCheapToExtend: typeof toDictionaryMode =
   parseInt(process.versions.node) <= 22 ? toDictionaryMode : () => undefined

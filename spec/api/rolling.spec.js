@@ -9,7 +9,7 @@ import { skipAhead, startSuite } from '../support/suite'
 const KEY = Buffer.from(hkdfSync('sha256', SECRET, '', 'express-spa-guard v1 access token', 32))
 const refusal = (reason) => ({ error: 'invalid_token', reason })
 
-/** As docs/protocol.md describes it: each attempt is the hash of the next. */
+/** As docs/internals/protocol.md describes it: each attempt is the hash of the next. */
 function attemptChain(length) {
   const chain = ['the-random-seed']
   while (chain.length < length) chain.unshift(createHash('sha1').update(chain[0]).digest('hex').slice(0, 16))

@@ -17,6 +17,7 @@ async function startStaticSite(hostName) {
   const files = {
     'index.html': page.replace('https://api.shop.example', issuer),
     'browser.mjs': browserBundle(),
+    'intercept.mjs': readFileSync(`${PROJECT}/dist/intercept.mjs`, 'utf8'),
   }
   cdn.use(express.static(folderWith(files)))
 

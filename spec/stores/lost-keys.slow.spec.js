@@ -1,4 +1,4 @@
-// Each key of the table in docs/deployment.md is lost in turn, as to eviction.
+// Each key of the table in docs/internals/store.md is lost in turn, as to eviction.
 import { randomUUID } from 'node:crypto'
 import { createRequire } from 'node:module'
 import { banList, redisStore, revokeLogins } from 'express-spa-guard'

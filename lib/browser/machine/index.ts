@@ -1,4 +1,4 @@
-// The page's sign-in state, as one pure function. docs/architecture.md has the drawing.
+// The page's sign-in state, as one pure function. docs/internals/architecture.md has the drawing.
 import { hasNewMark, type Marks } from '../memory/logout-marks'
 import { failed, granted, refreshed, refused } from './outcomes'
 import { expired, init, renew, retry } from './signing-in'

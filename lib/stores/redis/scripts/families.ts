@@ -1,4 +1,4 @@
-// The twin of ../../memory/families.ts. A family is a hash; docs/deployment.md lists its fields.
+// The twin of ../../memory/families.ts. A family is a hash; docs/internals/store.md lists its fields.
 import { ATTEMPT_CHAIN_LENGTH, ATTEMPT_DIGITS, MAX_LANES } from '../../../protocol'
 import { CAUSE_OF_END, LOG_END } from './login-ends'
 import { PUT_IN_LIST, REVOKE_CHOSEN, WAS_REVOKED } from './login-list'
