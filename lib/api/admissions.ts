@@ -6,7 +6,7 @@ import type { AccessTokenPayload } from '../tokens/access-token'
 import type { Auth } from './auth'
 import type { ApiGuardOptions } from './options'
 
-/** What the middleware behind a guard takes over from it. */
+/** The settings that later middleware, such as `quota()`, inherits from the guard. */
 export interface Guard {
   refuse: Refuse
   onEvent: Report

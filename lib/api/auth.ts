@@ -21,7 +21,7 @@ interface GuardedRequest {
   auth: Auth
 }
 
-/** Nothing, in a program where another package or the application has declared `Express.Request['auth']`. */
+/** Our type for `req.auth`, unless the application or another package has declared that property already. */
 type UnlessDeclared = 'auth' extends keyof Express.Request ? object : GuardedRequest
 
 // Two declarations of one property clash. So ours is not on Express.Request, where others put theirs,

@@ -29,7 +29,7 @@ function holderOf(key: string | undefined, { userId, address = '' }: CallerLabel
   return userId === undefined ? { address } : { userId }
 }
 
-/** Only when the response is over is it known whether a guard came later. */
+/** Waits for the response to end, since only then can we tell whether a guard ran after this quota. */
 function warnIfGuardComesLater(req: Request, res: Response, options: QuotaOptions): void {
   res.once('close', () => {
     if (admissionOf(req)?.caller?.userId === undefined) return

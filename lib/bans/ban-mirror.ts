@@ -8,7 +8,7 @@ const REFRESH_AFTER_MS = 400
 // A request that finds it this old waits for the refresh, unless the store failed a moment ago.
 const STALE_AFTER_MS = 600
 const STALE_AFTER_FAILURE_MS = 2 * SECOND
-// How long it waits for a store that says nothing. Its own call to the store has yet to come.
+// How long a request waits for the bans. It is short, since the request has its own call to the store still to make.
 const MAX_SILENCE_MS = 500
 
 /** A moment on two clocks: the steady one stops while a machine is suspended, and the other may be set back. */

@@ -28,7 +28,7 @@ export interface Template {
 
 export interface PageScript {
   code: InlineCode
-  /** If not, all of the code needs hashes. */
+  /** Whether the page's script tags carry the nonce. If not, the policy must allow each script by its hash. */
   hasNonces: boolean
 }
 
@@ -43,7 +43,7 @@ type Warn = (code: 'NONCE_EXPOSED' | 'TOO_MANY_SCRIPTS', problem: string) => voi
 
 /** About as many as fit in the header. */
 const MAX_HASHES_FOR_NONCES = 20
-/** In a table, and in the policy that is kept for the page. */
+/** About how much memory one script's hash takes, for the page cache's accounting. */
 const BYTES_PER_HASH = 400
 
 const toTemplate = (bytes: Buffer, slots: Slots, mediaType: string, charset?: string): Template => ({

@@ -56,7 +56,7 @@ export function tokenSpender(settings: Settings): TokenSpender {
       const hint = looksForwarded(req) && { likelyForwarded: true as const }
       return reportTheft(onEvent, 'access_token', login, { ...senderOf(req), ...hint })
     }
-    // The store takes a login that it cannot find for expired. But no login expires before its tokens do.
+    // The store reports a missing login as expired. If the token is still in date, the store has lost it instead.
     const isLost = cause === 'expiry' && payload.exp * SECOND > Date.now() + CLOCK_LEEWAY_MS
     reportRefusedToken(
       onEvent,

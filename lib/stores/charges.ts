@@ -32,7 +32,10 @@ export interface Crowd {
   entry?: 'add' | 'renew'
   /** At the API, what the user has taken from the last fifth. While this is small, they may load a screen. */
   credit?: Tally
-  /** The same at login. While `filled` has a hit, the last tenth is only for users for whom this is little. */
+  /**
+   * At login, what the user has taken from the last fifth. Once the quota has been full, its last tenth is
+   * for users with little of this.
+   */
   debt?: Tally
   /** Gets a hit from each charge that takes the last of the quota. */
   filled?: WindowId

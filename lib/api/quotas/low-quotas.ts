@@ -7,7 +7,7 @@ const MAX_REMEMBERED = 10_000
 
 const isLow = (used: number, limit: number): boolean => 5 * used >= 4 * limit
 
-/** Only `apiGuard` counts a user in each parent client apart. */
+/** `apiGuard` keeps a count for each user in each app. Other quotas keep one count across all apps. */
 const keyOf = (app: string | undefined, { name, subject }: Counter): string =>
   name === 'user' ? `${app ?? ''} ${subject}` : subject
 
@@ -20,7 +20,7 @@ export class LowQuotas {
   /** For a charge that was admitted. True at most once in a window, however the count goes up and down. */
   isNews(app: string | undefined, charge: Charge, { used, resetMs }: Usage): boolean {
     const { name, limit, cost, windowMs } = charge
-    // With a limit of 1, every call would be news.
+    // With a limit of 1, every admitted call would raise the event.
     if (!isLow(used, limit) || limit <= 1) return false
     // One call in the whole fleet takes a caller's count over the line, and its process reports it.
     // The app's count may be an estimate that jumps the line, so there each process goes by what it sees.

@@ -12,7 +12,10 @@ const LIFETIME_SECONDS = 60
 const BACKDATED_SECONDS = 5
 /** Short enough that a token still has over 20 seconds to live when it is sent. */
 const REUSE_MS = 30 * SECOND
-/** Of all that is kept for reuse. It holds about 30,000 logins that have no claims of the application's. */
+/**
+ * The cap on the size of the tokens kept for reuse. It holds about 30,000 logins that have no claims of the
+ * application's.
+ */
 export const MAX_KEPT_CHARACTERS = 16 * 1024 * 1024
 
 interface Kept {

@@ -8,7 +8,7 @@ export type WatchEnd = EndCause | 'unavailable'
 
 export type EndListener = (cause: WatchEnd) => void
 
-// A listener must hear within 5 seconds. At worst that takes the patience, one more pause and one more wait.
+// A listener must hear within 5 seconds. At worst that takes PATIENCE_MS, one retry pause and one more wait.
 const ROUND_INTERVAL_MS = 1500
 const PATIENCE_MS = 3500
 const RETRY_PAUSE_MS = 250

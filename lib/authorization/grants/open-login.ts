@@ -22,7 +22,7 @@ async function openFamily(
   const sender = senderOf(req)
   const recordId = await keepSessionFacts(server, clientId, session)
   const familyId = newFamilyId(oneTimeId, recordId)
-  // The id is dated by the store's clock, and the browser had it before any of this login's requests left.
+  // The one-time id was issued before the session was read, so a revocation after that time must stop this login.
   const readAfter = server.clientIds.read(oneTimeId)?.issuedAt ?? 0
   if (label === undefined) server.lacksSessionIds = true
 

@@ -16,7 +16,7 @@ export interface Login {
   origin?: string
 }
 
-/** Leave to end the application's session. */
+/** Permission to end the application's session. */
 export interface EndSessionGrant {
   /** The fingerprint of the cookie given to the browser that asked. */
   id: string

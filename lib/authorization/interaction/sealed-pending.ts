@@ -41,7 +41,7 @@ export function findSealed(server: Server, req: Request, res: Response, id: stri
   return {
     request,
     url: url + wayBackQuery(server, request.redirectUri),
-    // A browser that keeps its cookie gains nothing: the id can be spent once, and a try leads only to the login page.
+    // Clearing the cookie is enough. A browser that keeps it still cannot spend the one-time id twice.
     finish: () => Promise.resolve(cookie.clear(res)),
     takeSecondTry() {
       if (triesLeft > 0) keepInCookie(server, res, { ...pending, triesLeft: 0 })

@@ -93,7 +93,7 @@ export async function resumeSignIn(server: Server, req: Request, res: Response, 
   const { request } = pending
   const session = await sessionOf(server, req, request)
   const isDone = session !== undefined && isFresh(session, request.freshness)
-  // A stale session gets one more try. A login page that waves signed-in users through would take any number.
+  // A sign-in that is too old goes back to the login page only once, or a page that skips its form would loop.
   if (!session || (!isDone && (await pending.takeSecondTry())))
     return callLoginHook(server, req, res, request, pending.url)
 
@@ -104,7 +104,7 @@ export async function resumeSignIn(server: Server, req: Request, res: Response, 
 
   const { userId } = session
   if (sealed) {
-    // Before it is finished, so that after a 429 or a 503 a reload can try again.
+    // The id is spent before the request is marked as finished, so that a reload can retry after a 429 or a 503.
     const caller = { ...identifyClient(server, req, request.oneTimeId), reply: request }
     if (!admit(server, res, caller, userId, await spendId(server, caller, userId))) return
   }

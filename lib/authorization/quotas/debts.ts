@@ -26,7 +26,10 @@ const LEAST_FOR_A_NETWORK = { 32: 64, 128: 8 }
 /** A login pays for itself and for one that was abandoned, so a network where half finish owes nothing. */
 const PAYMENT = 2
 
-/** In the lifetime of a debt. Otherwise one account could clear the debts of a whole botnet. */
+/**
+ * How often one user's logins pay off debt, in a debt's lifetime. With no cap, one account could clear the
+ * debts of a whole botnet.
+ */
 const PAYMENTS_PER_USER = 2
 
 /** `quota` is the part that anonymous callers may take, and `share` what one of them may. */

@@ -80,7 +80,8 @@ function anonymousCrowd(client: LoginLimits, id: Id, { browser, isSilent }: Visi
   const shared = { pools: poolsOf(client, id.parent), filled: filledOf(client, id.parent) }
   const [own, ...networks] = debts
   if (!isSilent || !own) return { tallies: debts, entry: 'add', ...shared }
-  // Honest pages make these at each load. They get half of what is little, which leaves room for a real login.
+  // Honest pages try a silent login at each load. Those may use half of the allowed debt, which leaves room
+  // for a real login.
   return { tallies: [{ ...own, little: Math.floor(own.little / 2) }, ...networks], entry: 'renew', ...shared }
 }
 

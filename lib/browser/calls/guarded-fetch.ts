@@ -109,12 +109,12 @@ async function deliver(session: Session, call: Call, isWrite: boolean): Promise<
     discard(response)
     if (reason === 'retransmitted') runs++
     if (isWrite && !isSafe(arrived)) {
-      // It was redirected, and a gateway has hidden what it became.
+      // The browser followed a redirect, and a gateway has hidden which method then reached the guard.
       if (response.redirected && arrived === call) throw outcomeUnknown(reason)
       if (reason === 'revoked') await proveNotRun(session, call, lane.token, elapsed)
       else if (reason !== 'expired' && reason !== 'superseded') throw outcomeUnknown(reason)
     }
-    // The refusal speaks only for where the request arrived. Whatever redirected it there has run.
+    // The guard refused only the redirected request. The handler that sent the redirect has already run.
     if (arrived !== call) return arrived
     // A proxy that holds an upload back until it has all of it shows the guard an old token.
     const isLate = reason === 'expired' || (reason === 'superseded' && elapsed() > lane.generation.lifeMs / 2)

@@ -24,13 +24,13 @@ export interface Generation {
   /** On this device's clock, so that how wrong that clock is does not matter. */
   refreshAt: number
   expiresAt: number
-  /** It has had more calls at once than a login starts with lanes for. */
+  /** More calls have been in flight at once than the default number of lanes can carry. */
   wasCrowded?: boolean
   /** One of its tokens may have been refused, with no reason that we could read. */
   isInDoubt?: boolean
 }
 
-/** Each attempt is a hash that calls must wait for, so many lanes share as many as eight would have. */
+/** Attempt ids for all lanes together. Hashing them delays the first call, so more lanes get shorter chains. */
 const MAX_ATTEMPTS = 8 * ATTEMPT_CHAIN_LENGTH
 
 export async function openGeneration(clientId: string, answer: Tokens): Promise<Generation> {

@@ -8,7 +8,7 @@ import type { Settings } from '../options'
 import { paced, postForm } from '../session/own-requests'
 import { beginLogin, type OneTimeIds } from './authorization-request'
 
-// Enough for a lost answer, and then for the id that it spent.
+// One try may lose its answer, and the next then finds its id spent. The third has a new id.
 const MAX_TRIES = 3
 
 /** The error is `interaction_required` where only a redirect can work: the cookie is withheld, or the server is 0.1.0. */
@@ -19,7 +19,8 @@ export async function authorizeInPlace(
   { cause, scope }: Attempt,
 ): Promise<Authorization> {
   const url = endpointUrl(settings.issuer, SILENT_PATH)
-  // Across origins, version 0.1.0's lack of this endpoint looks like a lost answer. It also gives no handles.
+  // A 0.1.0 server lacks this endpoint, which across origins looks like a lost answer. A stored handle
+  // proves a newer server.
   const hasEndpoint = cause === 'renew' || Object.keys({ ...browser.read().handles }).length > 0
   // By the time that a login expires, so has the id that came with the page.
   let isRetry = cause === 'expiry'

@@ -29,7 +29,7 @@ export async function redeem(
   const { clientId, isSilent } = pending
   const { iss, error } = answer
   if (iss !== settings.issuer) throw loginFailed('issuer_mismatch')
-  // These say nothing about the session.
+  // These errors are the server's trouble, and do not mean that the session has ended.
   if (isSilent && (error === 'server_error' || error === 'temporarily_unavailable'))
     throw unavailable(iss, error)
   if (error) return error

@@ -34,5 +34,5 @@ export function next<Details extends unknown[]>(
 export const isOvertaken = ({ seenMarks }: State, marks: Marks): boolean =>
   seenMarks !== undefined && hasNewMark(marks, seenMarks)
 
-/** While it has not, `init()` and `renew()` wait their turn. */
+/** True when no sign-in or sign-out is under way. Until then, `init()` and `renew()` wait. */
 export const isSettled = ({ name, attempt }: State): boolean => !attempt && name !== 'signingOut'

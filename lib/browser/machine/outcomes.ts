@@ -55,7 +55,7 @@ export const refused: Event<[Attempt, error: string]> = (state, facts, attempt, 
 
   const needsRedirect = !pending && error === 'interaction_required'
   if (cause === 'load' && needsRedirect) return leaveSilently(state, facts, attempt)
-  // Any later than that, a redirect would lose what the person has typed.
+  // By the time of a retry the page is in use, and a redirect would lose what the person has typed.
   if (cause === 'retry' && needsRedirect) return giveUp(state, facts, undefined, 'expiry')
 
   const isSessionOver =
@@ -65,7 +65,7 @@ export const refused: Event<[Attempt, error: string]> = (state, facts, attempt, 
   return sessionOver(state, facts)
 }
 
-/** The attempt got no verdict. It has no error if it was a trip, and the page is still here. */
+/** The attempt got no answer from the server. With no `error`, the page began to navigate away and then stayed. */
 export const failed: Event<[Attempt, error?: Error]> = (state, facts, attempt, error) => {
   if (attempt !== state.attempt) return {}
   return attempt.cause === 'expiry' && !isUnavailable(error) ? signOut('expiry') : giveUp(state, facts, error)

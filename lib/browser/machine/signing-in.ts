@@ -79,7 +79,7 @@ export const init: Event<[answer?: Answer]> = (state, facts, answer) =>
   answer ? finish(state, facts, answer) : resume(state, facts)
 
 /**
- * `seenMarks` are from when it was called, so a logout overtakes it while it waits its turn too.
+ * `seenMarks` are the logouts known when `renew()` was called, so a logout cancels it even while it waits.
  * A session that is being ended must sign nobody in (P10).
  */
 export const renew: Event<[scope: string | undefined, seenMarks: string]> = (

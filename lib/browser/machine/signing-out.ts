@@ -5,7 +5,7 @@ import type { Event, Facts, State, StateName, Step } from './types'
 
 const MAX_RETRY_MS = 60_000
 
-/** No tab signs in unasked until a login that the app asked for. */
+/** Stops every tab from signing in silently, until the app itself asks for a login. */
 const HALT = { seenMarks: undefined, isHalted: 1 } as const
 
 export const signOut = (reason: EndCause, name: StateName = 'signedOut'): Step => ({

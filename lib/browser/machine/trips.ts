@@ -1,4 +1,5 @@
-// Leaving the page for the authorization server, and the guards that keep that from becoming a loop (P12).
+// A trip is a navigation to the authorization server and back. These are the checks that keep that from
+// becoming a loop (P12).
 import { loginFailed } from '../errors'
 import type { LoginRequest } from '../memory/tab-memory'
 import { begin, scopeOf } from './signing-in'

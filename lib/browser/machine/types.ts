@@ -34,10 +34,10 @@ export interface Attempt {
     | 'callback' // The person has come back from that.
   grant: GrantType
   scope: string
-  /** The logouts that came before it. Any other overtakes it. */
+  /** The logouts known when the attempt began. A later logout cancels the attempt. */
   seenMarks: string
   beganAt: number
-  /** The app asked for it, so its success lifts a halt. */
+  /** The app asked for it, so its success lets other tabs sign in silently again after a logout. */
   isAsked?: boolean
   /** What the page is to leave for. */
   trip?: LoginRequest
@@ -54,7 +54,7 @@ export interface State {
   scope?: string
   /** In `signingIn` and `renewing`. */
   attempt?: Attempt
-  /** Unless the tab is signed out: the logouts that came before. */
+  /** The logouts known when the tab signed in. Absent while it is signed out. */
   seenMarks?: string
   /** Why the last login ended. */
   reason?: EndCause

@@ -51,7 +51,8 @@ export async function openFamily(
   let patience: ReturnType<typeof setTimeout> | undefined
   let ended: ClientError | undefined
 
-  // The server remembers one generation back. Overtaking a write twice would leave its outcome unknown.
+  // The server remembers only the previous generation. After two refreshes, it could not say whether a slow
+  // write had run.
   const mayRefreshEarly = (): boolean => !previous?.writesInFlight
 
   /** False while the lanes of a login that has replaced another are being opened. */

@@ -24,7 +24,7 @@ export function sendOwn(request: Request): Promise<Response> {
 
 /**
  * Says whether `client.fetch` has been handed a request that the client itself sent. If so, the page's `fetch`
- * is avoided from now on. A wrapper on the way may have copied the request or delayed it, hence three signs.
+ * is avoided from now on. A wrapper on the way may have copied or delayed the request, so there are three tests.
  */
 export function hasComeBack(input: RequestInfo | URL, request: Request): boolean {
   const isOwn =

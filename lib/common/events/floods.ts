@@ -50,7 +50,7 @@ export function foldFloods(report: Report): Report {
     const [what, who] = [JSON.stringify(last, KIND), JSON.stringify(last, CALLER)]
     const kind = kinds.get(what) ?? { singles: 0, folded: 0, last, callers: new Map<string, Tally>() }
     kinds.set(what, kind)
-    // Each new caller takes one of the kind's singles, which caps their number.
+    // Callers are tracked only while events of this kind are still reported one by one, which caps the table.
     if (kind.singles < SINGLES_PER_KIND && !kind.callers.has(who))
       kind.callers.set(who, { singles: 0, folded: 0, last })
     return [kind, kind.callers.get(who)]

@@ -60,7 +60,7 @@ function setUnlessSet(res: Response, name: string, value: string): void {
 
 /** Sends the files that have nothing to render. Small ones come from memory, and Express streams the rest. */
 export class FileSender {
-  // A file that changes gets new variants, so no table can go stale.
+  // These are keyed by an object that is replaced when the file changes, so they cannot go stale.
   readonly #descriptions = new WeakMap<Variant, Description>()
   readonly #etags = new WeakMap<Variant, Promise<string>>()
   readonly #bodies = new LRUCache<Variant, Promise<Buffer>>({ max: 10_000, maxSize: MAX_KEPT_BYTES })

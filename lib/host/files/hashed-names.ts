@@ -13,7 +13,7 @@ const BUNDLED_MEDIA =
 
 // What follows such a word is more likely an id than a hash.
 const OWNER = /^(user|avatar|profile|account|tenant|org|customer|product|upload)s?[._-]([^._-]+)$/i
-// Such as make up XML2JSON or CSV2XLSX.
+// A name such as XML2JSON looks like a hash, but is made of these.
 const ABBREVIATION = /CSS|CSV|DOC|HTML|HTTP|JPG|JSON|JWT|PDF|PNG|SDK|SQL|SVG|TXT|XLS|XML|ZIP/i
 
 const UUID = /[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}/i

@@ -10,7 +10,7 @@ const HTML_ONLY =
   names(`b big blockquote body br center code dd div dl dt em embed h1 h2 h3 h4 h5 h6 head hr i
   img li listing menu meta nobr ol p pre ruby s small span strong strike sub sup table tt u ul var`)
 
-/** So do their end tags and those of these, which we take to be open around it. */
+/** End tags that also end open SVG or MathML, since such an element is likely to enclose it. */
 const HTML_AROUND = names(
   `a article aside button figure footer header label main nav section td template th tr`,
 )

@@ -2,7 +2,7 @@ import { hash } from 'node:crypto'
 import { BYTES } from './encodings'
 import { ID_AND_NONCE, ID_PLACEHOLDER, NONCE_PLACEHOLDER, type Rendering, Slots } from './slots'
 
-/** Of each kind of script in one page. So many make a policy of over 5 MB. */
+/** The most hashes for each kind of script in one page. That many already make a policy of over 5 MB. */
 export const MAX_HASHES = 100_000
 
 const sourceFor = (text: Buffer): string => `'sha256-${hash('sha256', text, 'base64')}'`

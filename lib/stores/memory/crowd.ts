@@ -26,7 +26,7 @@ function addHit(windows: Windows, window: WindowId, cost: number, buckets = live
   windows.write(window, withHit(buckets, { windowMs: window.windowMs, cost }, windows.now))
 }
 
-// A wait of 0 is for a hit that leaves after this very millisecond.
+// Not 0, which is a real wait: for a hit that leaves the window after this very millisecond.
 const NO_WAIT = -1
 
 /** The time until the buckets hold at most `most`, if nothing is added. */

@@ -73,7 +73,7 @@ export function memoryStore(options: MemoryStoreOptions = {}): Store {
   return {
     checkHealth: () =>
       decide(() => {
-        // Strangers can fill these two, and no request is refused for that.
+        // Anonymous callers can fill the tables of visits and debts, and no request fails when those are full.
         for (const each of tables) if (each !== visits && each !== debts) each.ensureRoom('')
       }),
 

@@ -13,7 +13,7 @@ import { allSettled, Places } from './slices/places'
 import { appOf } from './slices/tags'
 import { type ForEachShard, userMethods } from './user-methods'
 
-/** Those that were used last. */
+/** How many shards a health check tries. It takes those that were used last. */
 const SHARDS_TO_CHECK = 8
 
 /** A write, which a replica refuses, and so does a full Redis. */

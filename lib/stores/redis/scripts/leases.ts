@@ -2,7 +2,10 @@
 import { BUCKETS } from './buckets'
 import { script } from './script'
 
-/** A hit this large fills the window at the app's home. No limit comes near it, so it is also a sign. */
+/**
+ * A hit this large fills the window at the app's home. No real count comes near it, so it also shows that
+ * the app is sliced.
+ */
 export const CLOSED = 2 ** 31
 
 /**

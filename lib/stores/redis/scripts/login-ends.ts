@@ -6,7 +6,8 @@ import { script } from './script'
 const LOG_LENGTH = 1000
 const LOG_LIFETIME = MINUTE
 
-// The home of a sliced app has a sign in the log's place (see ./places.ts), and keeps its log beside that.
+// At a sliced app's home, this key holds a string that makes older versions fail (see ./places.ts). The log
+// is beside it.
 const LOG_AT = `
 local function logAt(key) return redis.call('TYPE', key).ok == 'string' and key .. ':home' or key end`
 

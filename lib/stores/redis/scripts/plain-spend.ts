@@ -2,7 +2,8 @@ import { WINDOW_BUCKETS } from '../../charges'
 import { VERDICT } from './quotas'
 
 /**
- * Reads `call`, which ../spend-call.ts has packed. A room is the highest count at which the call is plain.
+ * Reads `call`, which ../spend-call.ts has packed. A `room` is the highest count of a quota at which this
+ * fast path may decide.
  * `charges` is JSON that says all about the quotas, and only the full rules read it.
  */
 export const UNPACK_SPEND = `

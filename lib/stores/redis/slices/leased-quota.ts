@@ -71,7 +71,10 @@ export class LeasedQuota {
     }
   }
 
-  /** Nothing if the last lease had ended when the call arrived. What we hold and have not spent is no hit. */
+  /**
+   * The quota's count, less what we have leased and not spent. Nothing if the last lease ended before the
+   * call arrived.
+   */
   #look(
     windowMs: number,
     arrivedAt: number,

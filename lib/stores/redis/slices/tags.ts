@@ -7,7 +7,7 @@ export const MAX_SLICES = 1024
 /** The app's quota is kept in this many parts, whatever `slices` is, so changing that never touches the quota. */
 export const QUOTA_PARTS = 6
 
-/** No client id has this in it. */
+/** Separates the app's name from the rest of a tag. No client id can contain it. */
 const MARK = '#'
 
 export const appOf = (tag: string): string => tag.split(MARK, 1)[0] as string
