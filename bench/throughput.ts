@@ -66,6 +66,11 @@ const RACES: Record<string, Entry[]> = {
     ['express-oauth2-jwt-bearer + 2 express-rate-limit', 200, reusing],
     BARE,
   ],
+  // With one call in flight, as in a fleet of lightly loaded processes, no call shares its command.
+  lone: [
+    ['apiGuard', 200, rolling],
+    ['jsonwebtoken + 2 rate-limiter-flexible', 200, reusing],
+  ],
   app: [
     ['app behind apiGuard', 200, posting(rolling)],
     ['app behind jsonwebtoken + 2 rate-limiter-flexible', 200, posting(reusing)],
@@ -100,7 +105,7 @@ async function raceOnce(entries: Entry[], node: string): Promise<Result[]> {
   const contenders: Contender[] = []
   for (const [name, status, makeCaller] of chosen) {
     const server = await startStack(name, redis, node)
-    const callers = Array.from({ length: CONNECTIONS }, async (_, index) =>
+    const callers = Array.from({ length: entries === RACES.lone ? 1 : CONNECTIONS }, async (_, index) =>
       makeCaller(`user-${index}`, server.origin, signIn),
     )
     contenders.push({ ...server, name, status, redis, callers: await Promise.all(callers) })
@@ -128,6 +133,7 @@ function rowOf(result: Result, ours: Result): Record<string, string> {
     'p99 ms': typical('p99Ms').toFixed(1),
     'CPU µs/request': typical('cpuMicroseconds').toFixed(1),
     'Redis µs/request': typical('redisMicroseconds').toFixed(1),
+    "Redis's time, ours ÷ this": result === ours ? '' : withSpread(ratios(ours, result, 'redisMicroseconds')),
     'Commands/request': typical('commands').toFixed(3),
   }
 }

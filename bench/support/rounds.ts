@@ -67,5 +67,5 @@ export async function race(contenders: Contender[], pace = DEFAULT_PACE): Promis
 }
 
 /** Round by round. */
-export const ratios = (result: Result, to: Result): number[] =>
-  result.rounds.map(({ perSecond }, round) => perSecond / (to.rounds[round]?.perSecond ?? NaN))
+export const ratios = (result: Result, to: Result, figure: keyof Round = 'perSecond'): number[] =>
+  result.rounds.map((ours, round) => ours[figure] / (to.rounds[round]?.[figure] ?? NaN))
