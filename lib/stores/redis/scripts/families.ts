@@ -109,6 +109,7 @@ local function decide(call)
   advanceLane(family, position, attempt)
   -- A generation's first token to be spent shows that the answer which opened it has arrived.
   if not family.lane then redis.call('HDEL', family.key, 'answer') end
+  local charges = struct.unpack('s', ARGV[2], chargesAt)
   decoded[charges] = decoded[charges] or cjson.decode(charges)
   return chargeAll(decoded[charges], user)
 end`,

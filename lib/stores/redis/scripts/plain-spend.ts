@@ -2,14 +2,13 @@ import { WINDOW_BUCKETS } from '../../charges'
 import { VERDICT } from './quotas'
 
 /**
- * Reads `call`, which ../spend-call.ts has packed. A `room` is the highest count of a quota at which this
- * fast path may decide.
- * `charges` is JSON that says all about the quotas, and only the full rules read it.
+ * Reads `call`, which ../spend-call.ts has packed. A `room` is the highest count of a quota at which the fast
+ * path may decide. At `chargesAt` follows JSON that says all about the quotas, which only the full rules read.
  */
 export const UNPACK_SPEND = `
 local family, user, ends, generation, position, expiresAt, attemptHigh, attemptLow,
   cost, ownRoom, ownWindowMs, shared, sharedRoom, sharedWindowMs,
-  laneField, ownField, sharedField, charges = struct.unpack('<ddddddddddddddssss', call)`
+  laneField, ownField, sharedField, chargesAt = struct.unpack('<ddddddddddddddsss', ARGV[2], call)`
 
 /**
  * Decides the API calls that are plain: a live token, and quotas with plenty of room. Nearly all are, and merely
@@ -20,11 +19,11 @@ export const PLAIN_SPEND = `
 -- Returns a window with one more hit, its count before and the time until that falls.
 -- If the hit begins a bucket, it also returns how long to keep the key.
 local function withHit(stored, windowMs, cost)
-  local used, oldest, newest, firstHit = struct.unpack('>I4', stored), 5, #stored - 9, now
-  while oldest <= newest do
-    local lastHit, count = struct.unpack('>I6I4', stored, oldest)
-    if now <= lastHit + windowMs then firstHit = lastHit break end
-    used, oldest = used - count, oldest + 10
+  local oldest, newest, used, firstHit, firstCount = 5, #stored - 9, 0, now, 0
+  if oldest <= newest then used, firstHit, firstCount = struct.unpack('>I4I6I4', stored) end
+  while now > firstHit + windowMs do
+    used, oldest, firstHit = used - firstCount, oldest + 10, now
+    if oldest <= newest then firstHit, firstCount = struct.unpack('>I6I4', stored, oldest) end
   end
 
   local lastHit, count, kept, keepMs = now, cost, #stored, windowMs + windowMs / ${WINDOW_BUCKETS} + 2
@@ -52,7 +51,7 @@ for index, call in ipairs(calls) do
   if not epoch or epoch ~= userEpoch or ended or tonumber(current) ~= generation then break end
   if lane and position < struct.unpack('>I4', lane) then break end
 
-  local window, used, resetMs, keepMs = withHit(stored or '\\0\\0\\0\\0', ownWindowMs, cost)
+  local window, used, resetMs, keepMs = withHit(stored or '', ownWindowMs, cost)
   if used > ownRoom then break end
 
   if shared == 0 then

@@ -9,7 +9,7 @@ export interface Script {
 interface Parts {
   /** Redis's script flags. Without one, a script is refused whole once `maxmemory` is reached. */
   flags?: 'allow-oom' | 'no-writes'
-  /** The calls are strings of bytes, each after its length, in place of JSON. */
+  /** The calls are bytes, each after its length, in place of JSON. A `call` is then where it starts in ARGV[2]. */
   isPacked?: boolean
   /** Lua that may answer the first of the `calls`, in `results`. If it answers all, the body never runs. */
   shortcut?: string
@@ -19,7 +19,7 @@ interface Parts {
 
 const SPLIT_CALLS = `
 local at = 1
-while at <= #ARGV[2] do calls[#calls + 1], at = struct.unpack('>I4c0', ARGV[2], at) end`
+while at <= #ARGV[2] do calls[#calls + 1], at = at + 4, at + 4 + struct.unpack('>I4', ARGV[2], at) end`
 
 // Covers our own second try, whose deadline may be a little later.
 const RECEIPT_MARGIN_MS = 1000
@@ -38,11 +38,11 @@ local KEYS, redis, math, string, struct, tonumber, unpack = KEYS, redis, math, s
 local clock = redis.call('TIME')
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
 local deadline, batch, receipt = tonumber(ARGV[1]), ARGV[3], KEYS[#KEYS]
-local reply = string.format('{"now":%d,"results":', now)
+local REPLY = '{"now":%d,"results":'
 
 if batch then
   local last, results = string.match(redis.call('GET', receipt) or '0 ', '^(%d+) (.*)$')
-  if last == batch then return reply .. results .. '}' end
+  if last == batch then return string.format(REPLY, now) .. results .. '}' end
   -- The receipt has passed to a later batch, so nobody waits for this one.
   if tonumber(last) > tonumber(batch) then deadline = 0 end
 end
@@ -71,7 +71,7 @@ results = cjson.encode(results)
 if batch then
   redis.call('SET', receipt, batch .. ' ' .. results, 'PXAT', string.format('%d', deadline + ${RECEIPT_MARGIN_MS}))
 end
-return reply .. results .. '}'
+return string.format(REPLY, now) .. results .. '}'
 `
   return { source, sha: hash('sha1', source), writes: flags !== 'no-writes' }
 }
