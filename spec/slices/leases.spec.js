@@ -68,6 +68,16 @@ it("P6: a flood that the user's own quota refuses takes nothing from the others"
   expect(outcomes(await flood)).toEqual({ admitted: 5, 'over-quota': 27 })
 })
 
+it.each([10, 1000])(
+  'P6: a flood of calls that cost %d each cannot lease the quota away from other processes',
+  async (cost) => {
+    const store = newStore()
+    const flooder = await caller(store, 'mallory', { limit: 100, share: 10 })
+    await times(32, () => flooder(store, { cost }))
+    expect(await usedOf(store)).toBeLessThanOrEqual(25)
+  },
+)
+
 it('P9: keeps the last fifth for light users, and tells the others when to come back', async () => {
   const store = newStore()
   const options = { limit: 1000, share: 100, crowd: true }

@@ -7,6 +7,7 @@ import { CLOSED } from '../scripts/leases'
 import type { Shard } from '../shard'
 import { LeasedQuota, type Reservation } from './leased-quota'
 import { QuotaParts } from './quota-parts'
+import { UserTurns } from './user-turns'
 
 type Spend<T> = (charges: Charge[]) => Promise<T>
 type Decision = Charged | TokenRefused
@@ -44,6 +45,7 @@ export class AppQuotas {
   readonly #quotas = new LRUCache<string, LeasedQuota>({ max: 10_000 })
   /** For a store without `slices`: the apps that other processes have sliced. It looks again now and then. */
   readonly #slicedByOthers = new LRUCache<string, true>({ max: 10_000 })
+  readonly #turns = new UserTurns()
 
   constructor(
     private readonly of: (tag: string) => Shard,
@@ -67,7 +69,7 @@ export class AppQuotas {
     return this.#withLease(app, shared, charges, (rest) => this.charge(tag, rest), false)
   }
 
-  async #withLease(
+  #withLease(
     app: string,
     shared: Charge,
     charges: Charge[],
@@ -75,15 +77,22 @@ export class AppQuotas {
     keepsHomeClosed: boolean,
   ): Promise<Decision> {
     const key = `${app} ${shared.windowMs}`
-    let quota = this.#quotas.get(key)
-    if (!quota) this.#quotas.set(key, (quota = new LeasedQuota(new QuotaParts(this.of, app, shared))))
+    const quota = this.#quotas.get(key) ?? new LeasedQuota(new QuotaParts(this.of, app, shared))
+    this.#quotas.set(key, quota)
 
-    const reservation = await quota.reserve(shared, keepsHomeClosed)
-    let decision: Decision | undefined
-    try {
-      return (decision = await spendReserved(spend, charges, reservation))
-    } finally {
-      reservation.settle(decision?.outcome === 'admitted')
+    // A call that can never fit is refused whatever the app has left, so nothing is leased for it.
+    const claim = charges.some(({ cost, limit }) => cost > limit) ? { ...shared, cost: 0 } : shared
+
+    const decide = async (): Promise<Decision> => {
+      const reservation = await quota.reserve(claim, keepsHomeClosed)
+      let decision: Decision | undefined
+      try {
+        return (decision = await spendReserved(spend, charges, reservation))
+      } finally {
+        reservation.settle(decision?.outcome === 'admitted')
+      }
     }
+    const own = charges.find(({ name }) => name === 'user')
+    return own ? this.#turns.take(own, decide) : decide()
   }
 }
