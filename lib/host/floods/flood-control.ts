@@ -12,7 +12,7 @@ import { failureHandler, type Refusal, type Refuse, refuser, type RenderRefusal 
 import { makeCheapToExtend } from '../../http/dictionary-mode'
 import type { Store } from '../../stores/store'
 import { type BanPolicy, LONGEST_BAN } from '../options'
-import { answerProbe, isProbe } from './probes'
+import { answerProbe, isProbe, isSurelyProbe } from './probes'
 import { VisitCounter } from './visit-counter'
 
 interface Settings {
@@ -117,7 +117,7 @@ export class FloodControl {
   }
 
   #turnAway(req: Request, res: Response, { address }: Caller, ban: Refusal): void {
-    if (isProbe(req) && !this.settings.deny(address)) answerProbe(res)
+    if (isSurelyProbe(req) && !this.settings.deny(address)) answerProbe(res)
     else this.refuse(req, res, ban)
   }
 

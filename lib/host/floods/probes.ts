@@ -31,6 +31,10 @@ export function isProbe(req: Request): boolean {
   return PROBE_AGENT.test(req.headers['user-agent'] ?? '') || isUnnamedProbe(req)
 }
 
+/** A bare HTTP/1.1 request may be any small program's, so that guess is not enough to get past a ban. */
+export const isSurelyProbe = (req: Request): boolean =>
+  isProbe(req) && (req.headers['user-agent'] !== undefined || req.httpVersion === '1.0')
+
 /** Says that the process is alive, for no more than a refusal would cost. */
 export function answerProbe(res: Response): void {
   if (!res.headersSent) res.writeHead(200, { 'Cache-Control': 'no-store', 'Content-Length': 0 }).end()
