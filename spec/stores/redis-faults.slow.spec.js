@@ -142,6 +142,7 @@ it('P8: every key has a version and expires, unless it holds a permanent ban', a
     'debt',
     'ends',
     'f',
+    'l',
     'pending',
     'proof',
     'spent',

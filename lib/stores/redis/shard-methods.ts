@@ -1,5 +1,5 @@
 import { randomText } from '../../common/crypto'
-import type { GrantResult, Store, TokenRefused } from '../store'
+import type { GrantResult, NewFamily, Store, TokenRefused } from '../store'
 import { allowanceMethods } from './allowance-methods'
 import type { AppList } from './app-list'
 import type { BanMethods } from './ban-methods'
@@ -12,13 +12,38 @@ import * as recordScripts from './scripts/records'
 import type { DeclareKey, Shard } from './shard'
 import { packSpend } from './spend-call'
 
-export type ShardMethods = Omit<
+type Opened = Awaited<ReturnType<Store['openFamily']>>
+
+export interface ShardMethods extends Omit<
   Store,
   keyof BanMethods | 'checkHealth' | 'sliceOf' | 'revokeUser' | 'listLogins'
->
+> {
+  /** Opens a login at the app's home, unless a store with slices has recorded a place for its user. */
+  openUnlessPlaced: (app: string, family: NewFamily) => Promise<Opened | { isPlaced: true }>
+}
 
 /** The methods that act on one shard: that of the app, or the slice, which they are given as `app`. */
 export function shardMethods(of: (app: string) => Shard, apps: AppList): ShardMethods {
+  async function open<Result>(app: string, family: NewFamily, unlessPlaced: boolean): Promise<Result> {
+    const { familyId, idleMs, lifetimeMs, listing, session } = family
+    const [opened] = await Promise.all([
+      of(app).run<Result>(familyScripts.openFamily, (key) => ({
+        family: key(familyKey(familyId)),
+        user: key(userKey(family.user)),
+        list: key(listKey(family.user)),
+        newEpoch: randomText(9),
+        familyId,
+        listing,
+        session,
+        idleMs,
+        lifetimeMs,
+        unlessPlaced,
+      })),
+      apps.register(app, lifetimeMs),
+    ])
+    return opened
+  }
+
   return {
     countVisit: (app, charges) =>
       of(app).run(
@@ -56,24 +81,8 @@ export function shardMethods(of: (app: string) => Shard, apps: AppList): ShardMe
     takeRecord: (app, kind, id) =>
       of(app).run(recordScripts.deleteRecord, (key) => ({ record: key(`${kind}:${id}`) })),
 
-    async openFamily(app, family) {
-      const { familyId, idleMs, lifetimeMs, listing, session } = family
-      const [opened] = await Promise.all([
-        of(app).run<{ now: number; isRevoked?: true }>(familyScripts.openFamily, (key) => ({
-          family: key(familyKey(familyId)),
-          user: key(userKey(family.user)),
-          list: key(listKey(family.user)),
-          newEpoch: randomText(9),
-          familyId,
-          listing,
-          session,
-          idleMs,
-          lifetimeMs,
-        })),
-        apps.register(app, lifetimeMs),
-      ])
-      return opened
-    },
+    openFamily: (app, family) => open<Opened>(app, family, false),
+    openUnlessPlaced: (app, family) => open(app, family, true),
 
     spendAccessToken: (app, token) =>
       of(app).run(familyScripts.spendAccessToken, (key) => packSpend(key, token), readDecision<TokenRefused>),

@@ -72,6 +72,7 @@ end`
 export const openFamily = script({
   body: `${KEEP}${WAS_REVOKED}
 local function decide(call)
+  if call.unlessPlaced and redis.call('HEXISTS', KEYS[call.user], 'place') == 1 then return { isPlaced = true } end
   if call.session and wasRevoked(KEYS[call.list], call.session) then return { now = now, isRevoked = true } end
   redis.call('HSETNX', KEYS[call.user], 'epoch', call.newEpoch)
   local epoch = redis.call('HGET', KEYS[call.user], 'epoch')

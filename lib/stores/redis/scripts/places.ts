@@ -20,7 +20,6 @@ local function decide(call)
   -- A recent revocation may be meant for this very login, so it opens where that was noted.
   local stays = hasLogins or redis.call('HEXISTS', KEYS[call.list], '*revoked') == 1
   local tag = stays and (recorded or call.home) or call.wanted
-  if not recorded and call.wanted == call.home then return tag end
 
   keptUntil = math.max(keptUntil, now + call.keepMs)
   -- At home, the login keeps the hash alive. Once that has expired, the user is free to move.

@@ -14,11 +14,11 @@ const isUnknown = (answer: object & { cause?: EndCause; outcome?: string }): boo
 
 /** Takes each call about a user to that user's shard. Without slices that is the app's home. */
 export function acrossSlices(
-  atShard: ShardMethods,
+  { openUnlessPlaced, ...atShard }: ShardMethods,
   of: (tag: string) => Shard,
   places: Places,
   hasSlices: boolean,
-): ShardMethods & Pick<Store, 'sliceOf'> {
+): Omit<ShardMethods, 'openUnlessPlaced'> & Pick<Store, 'sliceOf'> {
   const quotas = new AppQuotas(of, atShard.charge, hasSlices)
 
   return {
@@ -27,8 +27,11 @@ export function acrossSlices(
 
     sliceOf: (app, user) => places.likely(app, user),
 
-    openFamily: async (app, family) =>
-      atShard.openFamily(await places.forNewLogin(app, family.user, family.lifetimeMs), family),
+    async openFamily(app, family) {
+      const atHome = hasSlices ? undefined : await openUnlessPlaced(app, family)
+      if (atHome && !('isPlaced' in atHome)) return atHome
+      return atShard.openFamily(await places.forNewLogin(app, family.user, family.lifetimeMs), family)
+    },
 
     spendAccessToken: (app, token) =>
       places.ask(
