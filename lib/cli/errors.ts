@@ -13,6 +13,8 @@ const HINTS: [RegExp, string][] = [
   ],
   [/NOPERM.*\bkeys?\b/, "If your servers' store has a prefix, give it as --prefix."],
   [/certificate required|handshake failure/i, 'Redis wants a client certificate: give --cert and --key.'],
+  // Its alert is sometimes lost with the connection.
+  [/ECONNRESET|EPIPE/, 'Redis hung up. If it wants a client certificate, give --cert and --key.'],
   [/self.signed|unable to (verify|get local)/i, "Give the certificate of Redis's authority as --cacert."],
 ]
 
