@@ -39,9 +39,11 @@ export async function startNginx(port, upstream, edit = (text) => text) {
 
   const visit = (headers, localAddress, target = '/') =>
     new Promise((resolve, reject) =>
-      get(`https://127.0.0.1:${port}${target}`, { ca, headers, localAddress }, (res) =>
-        resolve(res.resume()),
-      ).on('error', reject),
+      get(`https://127.0.0.1:${port}${target}`, { ca, headers, localAddress }, (res) => {
+        resolve(res)
+        // Later, so that the caller can first listen for what came with the headers.
+        setImmediate(() => res.resume())
+      }).on('error', reject),
     )
   return Object.assign(visit, { ca })
 }
