@@ -187,11 +187,8 @@ export interface Store extends AllowanceStore {
 
   /** Over quota, the ticket is spent all the same, since its URL is in a log by then. */
   spendTicket(app: string, spend: TicketSpend): Promise<Charged | TokenRefused>
-  /**
-   * Where the logins of a user who was just served are kept: the app, or one of its slices.
-   * Give it as `app` to `loginStates` and `recentEnds`, and to the `countVisit` that dates a ticket.
-   */
-  sliceOf(app: string, user: string): string
+  /** Absent in a store that has no slices. Use the function of the same name. */
+  sliceOf?(app: string, user: string): string
   /** The state of each login, in order. */
   loginStates(app: string, logins: FamilyRef[]): Promise<LoginState[]>
   /** Says which logins are worth a new look. */
@@ -209,5 +206,11 @@ export interface Store extends AllowanceStore {
 export function isStore(value: unknown): value is Store {
   return typeof (value as Partial<Store> | null | undefined)?.spendAccessToken === 'function'
 }
+
+/**
+ * Where the logins of a user who was just served are kept: the app, or one of its slices.
+ * Give it as `app` to `loginStates` and `recentEnds`, and to the `countVisit` that dates a ticket.
+ */
+export const sliceOf = (store: Store, app: string, user: string): string => store.sliceOf?.(app, user) ?? app
 
 export const isInForce = (ban: BanRecord, now: number): boolean => ban.until === undefined || now < ban.until

@@ -1,7 +1,7 @@
 import type { ServerResponse } from 'node:http'
 import type { Socket } from 'node:net'
 import { fingerprint } from '../../common/crypto'
-import type { Store } from '../../stores/store'
+import { sliceOf, type Store } from '../../stores/store'
 import type { AccessTokenPayload } from '../../tokens/access-token'
 import { LoginWatch, type WatchEnd } from './login-watch'
 
@@ -55,7 +55,7 @@ export function endedSignal(store: Store, payload: AccessTokenPayload, connectio
   if (watches.connections >= MAX_WATCHED_CONNECTIONS) return AbortSignal.abort(reasonFor('unavailable'))
   const user = fingerprint(payload.sub)
   // A watch for each slice, so that a master that is down closes only its own users' connections.
-  const app = store.sliceOf(payload.client_id, user)
+  const app = sliceOf(store, payload.client_id, user)
   const watch = watches.byApp.get(app) ?? new LoginWatch(store, app, () => watches.byApp.delete(app))
   watches.byApp.set(app, watch)
 

@@ -2,6 +2,7 @@
 // They are not sealed into the grants, because a code must fit in a URL, and because version 0.1 would
 // drop them when it refreshed the login. It does keep the family's id, which therefore names the record.
 import { fingerprint, sha256 } from '../../common/crypto'
+import { sliceOf } from '../../stores/store'
 import type { Server } from '../context'
 import { RECORD_ID_LENGTH, recordIdOf } from '../grants/family-id'
 import type { Login } from '../grants/sealed-grants'
@@ -12,7 +13,7 @@ const idOf = (userId: string, json: string): string => sha256(`${userId}\n${json
 
 /** A sliced app has a copy beside the user's logins, so that they can be refreshed while its home is down. */
 const placesOf = ({ store }: Server, clientId: string, userId: string): string[] => [
-  ...new Set([store.sliceOf(clientId, fingerprint(userId)), clientId]),
+  ...new Set([sliceOf(store, clientId, fingerprint(userId)), clientId]),
 ]
 
 /** Returns the record's id, which is empty if there was nothing to keep. */

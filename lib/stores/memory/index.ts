@@ -113,7 +113,6 @@ export function memoryStore(options: MemoryStoreOptions = {}): Store {
     readLogin: (app, login) => decide(() => families.read(app, login)),
 
     spendTicket: (app, ticket) => decide((now) => tickets.spend(app, ticket, now)),
-    sliceOf: (app) => app,
     loginStates: (app, logins) => decide((now) => logins.map((login) => families.stateOf(app, login, now))),
     // Looking at every login is cheap here, so this store keeps no list of ends.
     recentEnds: () => Promise.resolve({ cursor: { epoch: '', sequence: 0 } }),
