@@ -19,9 +19,10 @@ export function adviseOnKeyPrefix(connection: Connection, prefix: string): void 
 }
 
 export function adviseOnSlices(connection: Connection): void {
-  const { masters, keyPrefix } = connection.client
-  if (masters && !/\{.+\}/.test(keyPrefix)) return
-  const cause = masters
+  const { client } = connection
+  const isCluster = client.masters !== undefined
+  if (isCluster && !/\{.+\}/.test(client.keyPrefix)) return
+  const cause = isCluster
     ? "the hash tag in the client's keyPrefix puts every key in one slot"
     : 'this is no Cluster client'
   warnOnce(
