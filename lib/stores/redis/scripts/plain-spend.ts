@@ -46,8 +46,9 @@ for index, call in ipairs(calls) do
   if ownRoom < 0 or now >= expiresAt then break end
 
   family, user = KEYS[family], KEYS[user]
-  local current, epoch, ended, lane = unpack(redis.call('HMGET', family, 'gen', 'epoch', 'ended', laneField))
-  local userEpoch, stored = unpack(redis.call('HMGET', user, 'epoch', ownField))
+  local ofFamily = redis.call('HMGET', family, 'epoch', 'gen', 'ended', laneField)
+  local ofUser = redis.call('HMGET', user, 'epoch', ownField)
+  local epoch, current, ended, lane, userEpoch, stored = ofFamily[1], ofFamily[2], ofFamily[3], ofFamily[4], ofUser[1], ofUser[2]
   if not epoch or epoch ~= userEpoch or ended or tonumber(current) ~= generation then break end
   if lane and position < struct.unpack('>I4', lane) then break end
 

@@ -11,7 +11,7 @@ interface Parts {
   flags?: 'allow-oom' | 'no-writes'
   /** The calls are bytes, each after its length, in place of JSON. A `call` is then where it starts in ARGV[2]. */
   isPacked?: boolean
-  /** Lua that may answer the first of the `calls`, in `results`. If it answers all, the body never runs. */
+  /** Lua that may answer the first of the `calls`, with text that needs no escaping, in `results`. If it answers all, the body never runs. */
   shortcut?: string
   /** Lua that defines `decide(call)`, and may add functions to `finishers`. */
   body: string
@@ -65,9 +65,11 @@ if #results < #calls then
   ${body}
   for index = #results + 1, #calls do results[index] = decide(calls[index]) end
   for _, finish in ipairs(finishers) do finish() end
+  results = cjson.encode(results)
+else
+  results = '["' .. table.concat(results, '","') .. '"]'
 end
 
-results = cjson.encode(results)
 if batch then
   redis.call('SET', receipt, batch .. ' ' .. results, 'PXAT', string.format('%d', deadline + ${RECEIPT_MARGIN_MS}))
 end
