@@ -6,8 +6,11 @@ import type { Connection } from './connection'
 import { Route, SLOT_IS_MOVING } from './route'
 import type { Script } from './scripts/script'
 
-/** Declares a key to the script, and returns its index in KEYS. A batch names each key once. */
-export type DeclareKey = (name: string) => number
+/**
+ * Declares a key to the script, and returns its index in KEYS. A batch names each key once, unless it is told
+ * that other calls seldom name this one, so that looking for it is not worth the time.
+ */
+export type DeclareKey = (name: string, mentions?: 'rare') => number
 
 interface Batch {
   script: Script
@@ -107,7 +110,8 @@ export class Shard {
   #startBatch(script: Script): Batch {
     const keys: string[] = []
     const indexes = new Map<string, number>()
-    const declare: DeclareKey = (name) => {
+    const declare: DeclareKey = (name, mentions) => {
+      if (mentions === 'rare') return keys.push(this.keyPrefix + name)
       let index = indexes.get(name)
       if (index === undefined) indexes.set(name, (index = keys.push(this.keyPrefix + name)))
       return index

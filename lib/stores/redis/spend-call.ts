@@ -34,8 +34,8 @@ export function packSpend(key: DeclareKey, token: AccessTokenSpend): Buffer {
   const [own, shared] = plainCharges(token)
   return pack(
     [
-      key(familyKey(token.familyId)),
-      key(userKey(token.user)),
+      key(familyKey(token.familyId), 'rare'),
+      key(userKey(token.user), 'rare'),
       key('ends'),
       generation,
       token.position,
