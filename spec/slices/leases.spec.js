@@ -59,6 +59,13 @@ it('P5: never passes the limit when processes race for it, and gives nine tenths
   expect(total).toBeGreaterThanOrEqual(450)
 })
 
+it('P5: leases no more than the limit to processes that all ask at once', async () => {
+  const users = await callers(newStore(), 8, { limit: 100 })
+  const results = await times(8, (index) => users[index](newStore(), { cost: 30 }).catch(() => ({})))
+  expect(outcomes(results).admitted ?? 0).toBeLessThanOrEqual(3)
+  expect(await usedOf(newStore())).toBeLessThanOrEqual(100)
+})
+
 it("P6: a flood that the user's own quota refuses takes nothing from the others", async () => {
   const store = newStore()
   const options = { limit: 30, share: 5 }

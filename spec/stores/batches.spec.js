@@ -69,3 +69,24 @@ it('Redis answers a batch of spends as the memory store answers them one by one'
   await fc.assert(fc.asyncProperty(spends, answersAgree), { seed: 2026, numRuns: 40 })
   expect([...seen].sort()).toEqual(['admitted', 'crowded', 'over-quota', 'refused'])
 })
+
+const LOGIN = { familyId: 'login', user: 'ada', generation: 0, attempt: '0123456789abcdef' }
+const REFRESH = { ...LOGIN, kind: 'refresh', request: '', idleMs: HOUR, charges: [] }
+const open = (store, familyId) =>
+  store.openFamily('shop', { familyId, user: 'ada', idleMs: HOUR, lifetimeMs: HOUR })
+
+it.each([
+  ['replayed', () => {}, { position: 0, attempt: 'ffffffffffffffff' }],
+  ['expired', () => {}, { expiresAt: 1 }],
+  ['revoked', (store) => store.revokeUser('ada', 'shop').then(() => open(store, 'later')), {}],
+  ['revoked', (store) => store.revokeFamily('shop', 'login', 'logout', 'ada'), {}],
+  ['superseded', (store) => store.startGeneration('shop', REFRESH), {}],
+])('P2, P3: the fast path admits no token that is %s (%#)', async (reason, happen, changes) => {
+  const store = redisStore({ client: redis, prefix: uniquePrefix(), timeoutMs: 30_000 })
+  const charges = chargesOf({ user: 'ada', limit: 12, cost: 1, kind: 'both' })
+  const token = { ...LOGIN, lane: 0, expiresAt: Date.now() + HOUR, charges }
+  await open(store, LOGIN.familyId)
+  expect((await store.spendAccessToken('shop', { ...token, position: 0 })).outcome).toBe('admitted')
+  await happen(store)
+  expect((await store.spendAccessToken('shop', { ...token, position: 1, ...changes })).reason).toBe(reason)
+})
