@@ -45,7 +45,8 @@ export function comparable(engine, call) {
     // A call that was interrupted early may or may not have arrived.
     ...(plan.answer === 'silent' && { arrived: undefined }),
     // After a failure, Firefox and WebKit still show the URL, and may show a body.
-    ...(hasFailed && engine !== 'Chromium' && { state: state.slice(0, 3), response: undefined, text: undefined }),
+    ...(hasFailed &&
+      engine !== 'Chromium' && { state: state.slice(0, 3), response: undefined, text: undefined }),
     // For an object that is used again, WebKit lists the headers of its first answer.
     ...(plan.reusesObject && engine === 'WebKit' && { headers: call.headers.slice(0, 1) }),
   }
