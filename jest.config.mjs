@@ -22,6 +22,8 @@ export default {
   testTimeout: 60_000,
   // Jest would use one worker on two cores, but most tests spend their time waiting.
   maxWorkers: 3,
+  // A worker that has run many files takes over jest's half second to free its memory, which jest reports as a leak.
+  workerGracefulExitTimeout: 15_000,
   projects: [
     { ...shared, displayName: 'quick', testMatch: ['**/*.spec.js'], testPathIgnorePatterns: SLOW },
     {
