@@ -12,10 +12,10 @@ beforeAll(async () => {
   redis = await clientOf((await startRedis()).url)
 })
 
-function chargesOf({ user, payer = user, limit, cost, kind }) {
-  const own = { name: 'user', subject: payer, limit, windowMs: HOUR, cost }
-  const tallies = [{ name: 'user', subject: payer, windowMs: HOUR, little: 1 }]
-  const shared = { name: 'client', subject: 'shop', limit: 20, windowMs: HOUR, cost }
+function chargesOf({ user, payer = user, limit, windowMs = HOUR, appLimit = 20, cost, kind }) {
+  const own = { name: 'user', subject: payer, limit, windowMs, cost }
+  const tallies = [{ name: 'user', subject: payer, windowMs, little: 1 }]
+  const shared = { name: 'client', subject: 'shop', limit: appLimit, windowMs: HOUR, cost }
   return { none: [], own: [own], both: [own, shared], crowd: [own, { ...shared, crowd: { tallies } }] }[kind]
 }
 
@@ -28,6 +28,8 @@ const spends = fc.array(
     user: fc.constantFrom(...USERS),
     payer: mostly(undefined, ...USERS),
     limit: mostly(12, 3),
+    windowMs: mostly(HOUR, 2 * HOUR),
+    appLimit: mostly(20, 10),
     cost: mostly(1, 0, 2),
     kind: mostly('crowd', 'none', 'own', 'both'),
     isExpired: mostly(false, true),

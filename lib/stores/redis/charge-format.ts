@@ -90,14 +90,14 @@ export function writeCharges(key: DeclareKey, charges: Charge[], caller?: string
   return charges.map((charge) => writeCharge(keyOf, charge))
 }
 
-/** The text has three numbers for each charge: its verdict, `used` and `resetMs`. */
+/** The text has three numbers for each charge, each before a comma: its verdict, `used` and `resetMs`. */
 export function readUsages(text: string): Charged {
-  const numbers = text.split(' ')
+  const numbers = JSON.parse(`[${text.slice(0, -1)}]`) as number[]
   const charged: Charged = { outcome: 'admitted', usages: [] }
-  for (let at = 0; at + 2 < numbers.length; at += 3) {
-    const verdict = Number(numbers[at])
+  for (let at = 0; at < numbers.length; at += 3) {
+    const verdict = numbers[at]
     const exceeded = verdict !== VERDICT.fits
-    const usage: Usage = { used: Number(numbers[at + 1]), exceeded, resetMs: Number(numbers[at + 2]) }
+    const usage: Usage = { used: numbers[at + 1] as number, exceeded, resetMs: numbers[at + 2] as number }
     if (verdict === VERDICT.crowded) usage.crowd = true
     if (exceeded) charged.outcome = 'over-quota'
     charged.usages.push(usage)

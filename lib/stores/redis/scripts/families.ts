@@ -99,7 +99,7 @@ local decoded = {}
 
 local function decide(call)
   ${UNPACK_SPEND}
-  local attempt = string.format('%08x%08x', attemptHigh, attemptLow)
+  attempt = string.format('%08x%08x', struct.unpack('>I4I4', attempt))
   local family, refusal = find(KEYS[family], KEYS[user], laneField)
   refusal = refusal or checkPlace(family, generation, position, attempt, ends)
   if refusal then return refusal end

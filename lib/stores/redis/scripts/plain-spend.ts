@@ -6,9 +6,9 @@ import { VERDICT } from './quotas'
  * path may decide. At `chargesAt` follows JSON that says all about the quotas, which only the full rules read.
  */
 export const UNPACK_SPEND = `
-local family, user, ends, generation, position, expiresAt, attemptHigh, attemptLow,
-  cost, ownRoom, ownWindowMs, shared, sharedRoom, sharedWindowMs,
-  laneField, ownField, sharedField, chargesAt = struct.unpack('<ddddddddddddddsss', ARGV[2], call)`
+local family, user, generation, position, expiresAt, attempt, laneField,
+  ends, cost, ownRoom, ownWindowMs, shared, sharedRoom, sharedWindowMs,
+  ownField, sharedField, chargesAt = struct.unpack('<dddddc8sdddddddss', ARGV[2], call)`
 
 /**
  * Decides the API calls that are plain: a live token, and quotas with plenty of room. Nearly all are, and merely
@@ -56,7 +56,7 @@ for index, call in ipairs(calls) do
   if used > ownRoom then break end
 
   if shared == 0 then
-    results[index] = string.format('${VERDICT.fits} %d %d', used + cost, resetMs)
+    results[index] = string.format('${VERDICT.fits},%d,%d,', used + cost, resetMs)
   else
     if app and (app ~= KEYS[shared] or appWindowField ~= sharedField) then break end
     local before = appWindow or redis.call('HGET', KEYS[shared], sharedField)
@@ -64,10 +64,10 @@ for index, call in ipairs(calls) do
     local after, appUsed, appResetMs, keepAppMs = withHit(before, sharedWindowMs, cost)
     if appUsed > sharedRoom then break end
     app, appWindowField, appWindow, appKeepMs = KEYS[shared], sharedField, after, appKeepMs or keepAppMs
-    results[index] = string.format('${VERDICT.fits} %d %d ${VERDICT.fits} %d %d', used + cost, resetMs, appUsed + cost, appResetMs)
+    results[index] = string.format('${VERDICT.fits},%d,%d,${VERDICT.fits},%d,%d,', used + cost, resetMs, appUsed + cost, appResetMs)
   end
 
-  redis.call('HSET', family, laneField, struct.pack('>I4I4I4', position + 1, attemptHigh, attemptLow))
+  redis.call('HSET', family, laneField, struct.pack('>I4c8', position + 1, attempt))
   if not lane then redis.call('HDEL', family, 'answer') end
   redis.call('HSET', user, ownField, window)
   if keepMs then redis.call('PEXPIREAT', user, string.format('%d', now + keepMs), 'GT') end

@@ -106,7 +106,7 @@ local function chargeAll(charges, caller)
   for i = 1, #charges do
     local limit, _, cost, crowd, pays = unpack(charges[i], 3)
     if fits then addHits(charged[i], cost) end
-    usages = string.format('%s%d %d %d ', usages, verdicts[i], charged[i].used, resets[i])
+    usages = string.format('%s%d,%d,%d,', usages, verdicts[i], charged[i].used, resets[i])
     if fits and crowd then enterInCrowd(charged[i], limit, cost, crowd) end
     if fits and pays then
       for _, debt in ipairs(pays) do removeHits(windowAt(unpack(debt)), cost) end

@@ -54,7 +54,7 @@ export class AppQuotas {
   ) {}
 
   /** `spend` makes the call at the shard `tag`, with the charges that it is given. */
-  async spend(app: string, tag: string, charges: Charge[], spend: Spend<Decision>): Promise<Decision> {
+  spend(app: string, tag: string, charges: Charge[], spend: Spend<Decision>): Promise<Decision> {
     const at = charges.findIndex(isApps)
     const shared = charges[at]
     if (!shared) return spend(charges)
@@ -62,11 +62,12 @@ export class AppQuotas {
     if (keepsHomeClosed || this.#slicedByOthers.has(app))
       return this.#withLease(app, shared, charges, spend, keepsHomeClosed)
 
-    const decision = await spend(charges)
-    if (decision.outcome !== 'over-quota' || (decision.usages[at]?.used ?? 0) < CLOSED) return decision
-    // The token is spent and nothing was charged, so only the charges are left to make.
-    this.#slicedByOthers.set(app, true, { ttl: Math.ceil(shared.windowMs / 4) })
-    return this.#withLease(app, shared, charges, (rest) => this.charge(tag, rest), false)
+    return spend(charges).then((decision) => {
+      if (decision.outcome !== 'over-quota' || (decision.usages[at]?.used ?? 0) < CLOSED) return decision
+      // The token is spent and nothing was charged, so only the charges are left to make.
+      this.#slicedByOthers.set(app, true, { ttl: Math.ceil(shared.windowMs / 4) })
+      return this.#withLease(app, shared, charges, (rest) => this.charge(tag, rest), false)
+    })
   }
 
   #withLease(

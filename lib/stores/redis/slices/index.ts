@@ -1,12 +1,15 @@
 // One app over a whole Cluster. Each user's logins and quota stay together on one shard, so a call is still
 // one atomic step. The app's own quota, which all users share, is leased from parts on several shards.
 import type { EndCause } from '../../../protocol'
-import type { Store } from '../../store'
+import type { Charged } from '../../charges'
+import type { AccessTokenSpend, Store, TicketSpend, TokenRefused } from '../../store'
 import type { Shard } from '../shard'
 import type { ShardMethods } from '../shard-methods'
 import { AppQuotas } from './app-quotas'
 import { countMethods } from './counts'
 import type { Places } from './places'
+
+type Spend<Call> = (app: string, call: Call) => Promise<Charged | TokenRefused>
 
 /** A shard says of any login that it does not hold that it has expired. */
 const isUnknown = (answer: object & { cause?: EndCause; outcome?: string }): boolean =>
@@ -21,6 +24,17 @@ export function acrossSlices(
 ): Omit<ShardMethods, 'openUnlessPlaced'> & Pick<Store, 'sliceOf'> {
   const quotas = new AppQuotas(of, atShard.charge, hasSlices)
 
+  /** For a call that also charges the app's quota, which may be kept elsewhere. */
+  function charging<Call extends AccessTokenSpend | TicketSpend>(spend: Spend<Call>): Spend<Call> {
+    return (app, call) => {
+      const spendAt = (tag: string): ReturnType<typeof spend> =>
+        quotas.spend(app, tag, call.charges, (charges) =>
+          spend(tag, charges === call.charges ? call : { ...call, charges }),
+        )
+      return places.ask(app, call.user, spendAt, isUnknown)
+    }
+  }
+
   return {
     ...atShard,
     ...countMethods(atShard, of, places),
@@ -33,27 +47,8 @@ export function acrossSlices(
       return atShard.openFamily(await places.forNewLogin(app, family.user, family.lifetimeMs), family)
     },
 
-    spendAccessToken: (app, token) =>
-      places.ask(
-        app,
-        token.user,
-        (tag) =>
-          quotas.spend(app, tag, token.charges, (charges) =>
-            atShard.spendAccessToken(tag, { ...token, charges }),
-          ),
-        isUnknown,
-      ),
-
-    spendTicket: (app, ticket) =>
-      places.ask(
-        app,
-        ticket.user,
-        (tag) =>
-          quotas.spend(app, tag, ticket.charges, (charges) =>
-            atShard.spendTicket(tag, { ...ticket, charges }),
-          ),
-        isUnknown,
-      ),
+    spendAccessToken: charging(atShard.spendAccessToken),
+    spendTicket: charging(atShard.spendTicket),
 
     startGeneration: (app, grant) =>
       places.ask(app, grant.user, (tag) => atShard.startGeneration(tag, grant), isUnknown),

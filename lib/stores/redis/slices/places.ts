@@ -49,24 +49,24 @@ export class Places {
   }
 
   /** Asks the likely place, and only if that has no such login, the others. */
-  async ask<T>(
+  ask<T>(
     app: string,
     user: string,
     ask: (tag: string) => Promise<T>,
     isMissing: (answer: T) => boolean,
   ): Promise<T> {
     const likely = this.likely(app, user)
-    const first = await ask(likely)
-    if (!isMissing(first)) return first
-
-    for (const tag of new Set([await this.recorded(app, user), app, this.#wanted(app, user)])) {
-      if (tag === likely) continue
-      const answer = await ask(tag)
-      if (isMissing(answer)) continue
-      this.#remember(app, user, tag)
-      return answer
+    const askOthers = async (first: T): Promise<T> => {
+      for (const tag of new Set([await this.recorded(app, user), app, this.#wanted(app, user)])) {
+        if (tag === likely) continue
+        const answer = await ask(tag)
+        if (isMissing(answer)) continue
+        this.#remember(app, user, tag)
+        return answer
+      }
+      return first
     }
-    return first
+    return ask(likely).then((first) => (isMissing(first) ? askOthers(first) : first))
   }
 
   /** Visits every place where the user may have a login. It visits all that it can before it reports a failure. */
