@@ -173,9 +173,9 @@ export async function startSite(options: SiteOptions = {}): Promise<Site> {
       ...common,
       clientId: 'shop',
       root,
-      connectSrc: [issuer, api, upstream],
       limit: ROOMY,
       ...options.host,
+      connectSrc: [issuer, api, upstream, ...(options.host?.connectSrc ?? [])],
     }),
   )
   return site

@@ -2,7 +2,7 @@ import type { Request } from 'express'
 import type { Report } from '../common/events'
 import type { Refuse } from '../http/refusal'
 import type { TokenType } from '../protocol'
-import type { AccessTokenPayload } from '../tokens/access-token'
+import type { Verified } from '../tokens/access-token'
 import type { Auth } from './auth'
 import type { ApiGuardOptions } from './options'
 
@@ -24,12 +24,19 @@ export interface Caller {
 interface OurCaller {
   caller: Required<Auth>
   /** The claims as they were signed. Handlers can change those in `caller`. */
-  signed: AccessTokenPayload
+  signed: Verified
+}
+
+interface SpentToken {
+  scheme: TokenType
+  token: string
+  /** A service token has taken its place in the request. */
+  isForwarded: boolean
 }
 
 /** What a guard knew when it let a request in. Unlike `req.auth`, no other middleware writes it. */
 export type Admission = { guard: Guard } & (
-  | ({ by: 'token'; scheme: TokenType; token: string } & OurCaller)
+  | ({ by: 'token' } & SpentToken & OurCaller)
   | ({ by: 'ticket' } & OurCaller)
   | { by: 'fallback'; caller: Caller; fallback: object; user: unknown }
   | { by: 'nothing'; caller: undefined }

@@ -75,7 +75,8 @@ export function admitter(
       throw error
     }
     enforceQuotas(res, enforcer, caller, charges, await spender.spend(res, token, proof, charges))
-    return { guard, by: 'token', caller, signed: token.payload, scheme: token.scheme, token: token.token }
+    const { scheme } = token
+    return { guard, by: 'token', caller, signed: token, scheme, token: token.token, isForwarded: false }
   }
 
   async function byTicket(req: Request, res: Response, redeemer: TicketRedeemer): Promise<Admission> {
@@ -85,7 +86,7 @@ export function admitter(
     )
     const caller = new RequestAuth(payload, store, res)
     enforceQuotas(res, enforcer, caller, charges, usages)
-    return { guard, by: 'ticket', caller, signed: payload }
+    return { guard, by: 'ticket', caller, signed: { payload } }
   }
 
   async function byFallback(req: Request, res: Response, middleware: Fallback): Promise<Admission> {
@@ -114,9 +115,11 @@ export function admitter(
     if (first.by !== 'token') {
       if (!tickets) throw noTicketsHere(res, settings)
       tickets.checkAgain(req, res)
-    } else if (spender.credentialsOf(req, res).token !== first.token) {
-      throw new Error('apiGuard: the Authorization header changed after a guard had admitted the request')
+      return first
     }
+    const sent = first.isForwarded ? `${first.scheme} ${first.token}` : req.headers.authorization
+    if (spender.credentialsOf(sent, res).token !== first.token)
+      throw new Error('apiGuard: the Authorization header changed after a guard had admitted the request')
     return first
   }
 

@@ -1,4 +1,3 @@
-import type { IncomingMessage } from 'node:http'
 import type { Request, Response } from 'express'
 import { type LoginLabels, type Report, reportRefusedToken } from '../common/events'
 import { splitTarget } from '../http/request-target'
@@ -28,26 +27,14 @@ export const loginOf = (payload: AccessTokenPayload): LoginLabels => ({
   familyId: payload.fam,
 })
 
-const AS_SENT = Symbol('Authorization as it was sent')
-
-type Remembering = IncomingMessage & { [AS_SENT]?: string }
-
-/** Call it before replacing the header, so that a guard further on can still check what the caller sent. */
-export function rememberAuthorization(req: Remembering): void {
-  req[AS_SENT] ??= req.headers.authorization ?? ''
-}
-
-const authorizationOf = (req: Remembering): string => req[AS_SENT] ?? req.headers.authorization ?? ''
-
 /** Returns a genuine token, sent with the scheme that its binding calls for, or throws. */
 export function readCredentials(
-  req: Request,
+  header: string,
   res: Response,
   tokens: AccessTokens,
   settings: CredentialSettings,
 ): Credentials {
   const { onEvent, requireDpop = false } = settings
-  const header = authorizationOf(req)
   const match = AUTHORIZATION.exec(header)
   if (!match) {
     reportRefusedToken(onEvent, 'access_token', { reason: 'missing' })
@@ -62,14 +49,14 @@ export function readCredentials(
     throw unauthorized(res, requireDpop ? 'DPoP' : sentAs, invalidToken('invalid'))
   }
 
-  const { payload, json } = verified
+  const { payload, stem } = verified
   const scheme = payload.cnf ? 'DPoP' : 'Bearer'
   if (sentAs !== scheme || (requireDpop && !payload.cnf)) {
     reportRefusedToken(onEvent, 'access_token', { reason: 'bad_proof' }, loginOf(payload))
     const description = payload.cnf ? 'This token needs a DPoP proof.' : 'This token is not bound to a key.'
     throw unauthorized(res, 'DPoP', { ...invalidToken('invalid'), description })
   }
-  return { scheme, token, payload, json }
+  return { scheme, token, payload, stem }
 }
 
 function isFromTrustedProxy(req: Request): boolean {

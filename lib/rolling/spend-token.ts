@@ -34,7 +34,7 @@ export interface Presented extends Credentials {
 
 /** The steps of spending an access token. Each throws `Refused` for a request that must go no further. */
 export interface TokenSpender {
-  credentialsOf(req: Request, res: Response): Credentials
+  credentialsOf(authorization: string | undefined, res: Response): Credentials
   /** The first step, which needs no store. */
   present(req: Request, res: Response, rolling: RollingHeaders): Presented
   /** The second step, for a token that is bound to a key. */
@@ -67,14 +67,14 @@ export function tokenSpender(settings: Settings): TokenSpender {
   }
 
   const spender: TokenSpender = {
-    credentialsOf: (req, res) => readCredentials(req, res, tokens, settings),
+    credentialsOf: (authorization, res) => readCredentials(authorization ?? '', res, tokens, settings),
 
     present(req, res, rolling) {
       rolling.attempt = readAttempt(req.headers)
-      const credentials = spender.credentialsOf(req, res)
-      const { scheme, token, payload, json } = credentials
+      const credentials = spender.credentialsOf(req.headers.authorization, res)
+      const { scheme, token, payload, stem } = credentials
       const user = fingerprint(payload.sub)
-      return { scheme, token, payload, json, user, successor: tokens.successorOf(credentials), rolling }
+      return { scheme, token, payload, stem, user, successor: tokens.successorOf(credentials), rolling }
     },
 
     async prove(req, res, { token, payload }, target) {

@@ -31,8 +31,8 @@ export interface AccessTokenPayload {
 /** What a genuine token says. */
 export interface Verified {
   payload: AccessTokenPayload
-  /** The payload's JSON, as it was signed. */
-  json: string
+  /** The payload's JSON up to its place in the login, if that comes last, as it does in a Bearer token. */
+  stem?: string
 }
 
 export interface AccessTokens {
@@ -89,13 +89,20 @@ const claimsAt = (payload: AccessTokenPayload, lane: number, pos: number): strin
 const endingAt = ({ fam, gen, lane }: AccessTokenPayload, pos: number): string =>
   `,"jti":"${fam}.${gen}.${lane}.${pos}","fam":"${fam}","gen":${gen},"lane":${lane},"pos":${pos}}`
 
-/** A Bearer token's place comes last in its JSON, so only the ending needs to be written again. */
-function nextClaims({ payload, json }: Verified): string {
+function stemOf(json: string, payload: AccessTokenPayload): string | undefined {
   const ending = endingAt(payload, payload.pos)
-  return json.slice(-ending.length) === ending
-    ? json.slice(0, -ending.length) + endingAt(payload, payload.pos + 1)
-    : claimsAt(payload, payload.lane, payload.pos + 1)
+  return json.slice(-ending.length) === ending ? json.slice(0, -ending.length) : undefined
 }
+
+/** With a stem, only the ending needs to be written again. */
+const nextClaims = ({ payload, stem }: Verified): string =>
+  stem ? stem + endingAt(payload, payload.pos + 1) : claimsAt(payload, payload.lane, payload.pos + 1)
+
+const NO_PLACE = { jti: undefined, fam: undefined, gen: undefined, lane: undefined, pos: undefined }
+
+/** All that a token says but its place, as text. Rolling does not change it. */
+export const withoutPlace = ({ payload, stem }: Verified): string =>
+  stem ?? JSON.stringify({ ...payload, ...NO_PLACE }).slice(0, -1)
 
 /**
  * jsonwebtoken signs the tokens that open a generation. Verifying a token and signing its successor are part of
@@ -124,7 +131,8 @@ export function accessTokens(options: { secret: Secrets; issuer: string; audienc
     if (NOT_BASE64URL.test(encoded)) return undefined
     const json = decode(encoded)
     const payload = parse(json)
-    return isPayload(payload) && isForHereAndNow(payload) ? { payload, json } : undefined
+    if (!isPayload(payload) || !isForHereAndNow(payload)) return undefined
+    return { payload, stem: stemOf(json, payload) }
   }
 
   return {

@@ -1,8 +1,15 @@
 // The gateway recipe, from a real browser to services that check its tokens with their own libraries.
+import { once } from 'node:events'
+import { createServer } from 'node:http'
 import express from 'express'
+import { WebSocketServer } from 'ws'
 import { proxyTo } from '../../docs/recipes/gateway'
+import { proxySockets } from '../../docs/recipes/gateway-sockets'
+import { onCleanup } from '../../harness/cleanup'
 import { inEachEngine } from '../engines/each-engine'
 import { call, expectWorking, startShop } from '../engines/site'
+import { optionsFor } from '../sockets/support'
+import { claimsOf, SECRET } from '../support/oauth'
 import { digestOf, newServices, serveKeys, startNodeService, startPythonService } from './support'
 
 const UPLOAD_BYTES = 3_000_000
@@ -82,5 +89,36 @@ inEachEngine((browser) => {
     expect(await ask(tab, '/python/echo', UPLOAD_BYTES)).toEqual({ status: 504 })
     await expectWorking(site, tab)
     expect(site.events.filter(({ type }) => type === 'token_refused')).toEqual([])
+  })
+
+  it('opens a WebSocket to a service, which learns who is calling, until P10: the user signs out', async () => {
+    const service = new WebSocketServer({ host: '127.0.0.1', port: 0 })
+    const gateway = createServer().listen(0, '127.0.0.1')
+    onCleanup(() => (service.close(), gateway.close()))
+    await Promise.all([once(service, 'listening'), once(gateway, 'listening')])
+    service.on('connection', (socket, { url, headers }) => socket.send(JSON.stringify({ url, headers })))
+
+    const host = `127.0.0.1:${gateway.address().port}`
+    const site = await startShop(browser, {
+      client: { apiOrigins: [`http://${host}`] },
+      auth: { secret: SECRET },
+      host: { secret: SECRET, connectSrc: [`ws://${host}`] },
+    })
+    const options = optionsFor(site, { audience: site.api, origins: [site.origin] })
+    proxySockets(gateway, options, newServices(), `http://127.0.0.1:${service.address().port}`)
+    const tab = await site.signIn()
+
+    const { url, headers } = await tab.run(async (feed) => {
+      const socket = new WebSocket(await window.client.ticketUrl(feed))
+      socket.onclose = () => (window.over = 'socket')
+      return JSON.parse((await new Promise((resolve) => (socket.onmessage = resolve))).data)
+    }, `ws://${host}/feed?room=1`)
+    expect([url, claimsOf(headers.authorization).sub, headers.cookie]).toEqual([
+      '/feed?room=1',
+      'ada',
+      undefined,
+    ])
+    await tab.run(() => window.client.logout())
+    await streamEnds(tab, 'socket')
   })
 })

@@ -2,7 +2,7 @@ import { once } from 'node:events'
 import { createServer, get } from 'node:http'
 import { json } from 'node:stream/consumers'
 import express5 from 'express'
-import { apiGuard, quota } from 'express-spa-guard'
+import { apiGuard } from 'express-spa-guard'
 import express418 from 'express418'
 import request from 'supertest'
 import { WebSocketServer } from 'ws'
@@ -10,10 +10,11 @@ import { proxyTo } from '../../docs/recipes/gateway'
 import { proxySockets } from '../../docs/recipes/gateway-sockets'
 import { onCleanup } from '../../harness/cleanup'
 import { listen } from '../../harness/loopback'
+import { PROOF_LEEWAY_MS } from '../../lib/tokens/dpop'
 import { connect, optionsFor, PAGE_ORIGIN } from '../sockets/support'
 import { dpopKey } from '../support/dpop'
 import { claimsOf } from '../support/oauth'
-import { spyOnWarnings, startSuite } from '../support/suite'
+import { skipAhead, spyOnWarnings, startSuite } from '../support/suite'
 import { open, signInForTickets } from '../tickets/support'
 import { NAMES, newServices } from './support'
 
@@ -96,6 +97,26 @@ describe.each([
   })
 })
 
+it('P14: leaves no secret in headers that a handler took hold of earlier', async () => {
+  const takesThemFirst = (req, res) => {
+    const { headers } = req
+    services.forward(req, res)
+    res.json({ headers })
+  }
+  const suite = await startSuite({ routes: (app) => app.get('/held', takesThemFirst) })
+  const { access_token: token } = await suite.signIn()
+  const { body, text } = await suite.call(token, { path: '/held', attempt: 'theirs' }).set('Cookie', 'theirs')
+  for (const secret of [token, 'theirs']) expect(text).not.toContain(secret)
+  expect(claimsOf(tokenIn(body)).aud).toBe(NAMES.audience)
+})
+
+it("gives a login's tickets the token that its calls have", async () => {
+  const suite = await startGateway({ api: { tickets: true }, auth: { getClaims: () => ({ plan: 'free' }) } })
+  const login = await signInForTickets(suite, { lanes: 2 })
+  const { body } = await open(await login.ticketUrl(`${suite.api}/shown`))
+  expect(tokenIn(await seenWith(suite, login.lanes[1]))).toBe(tokenIn(body))
+})
+
 it('follows a change of claims or scopes at the next call', async () => {
   let plan = 'free'
   const suite = await startGateway({ auth: { getClaims: () => ({ plan }) } })
@@ -103,8 +124,10 @@ it('follows a change of claims or scopes at the next call', async () => {
   const first = tokenIn(await seenWith(suite, login.lanes[0]))
   expect(tokenIn(await seenWith(suite, login.lanes[1]))).toBe(first)
   plan = 'gold'
-  const { body } = await suite.refresh(login, { scope: 'orders' })
-  expect(claimsOf(tokenIn(await seenWith(suite, body.access_token)))).toMatchObject({ plan, scope: 'orders' })
+  const { body } = await suite.refresh(login)
+  expect(claimsOf(tokenIn(await seenWith(suite, body.access_token)))).toMatchObject({ plan })
+  const { body: narrowed } = await suite.refresh({ ...login, ...body }, { scope: 'orders' })
+  expect(claimsOf(tokenIn(await seenWith(suite, narrowed.access_token))).scope).toBe('orders')
 })
 
 it('lets middleware take scopes away, but add nothing', async () => {
@@ -163,6 +186,13 @@ it('works before a second guard and a second forward', async () => {
   expect(JSON.parse(Buffer.from(header, 'base64url')).kid).toBe(services.jwks.keys[0].kid)
 })
 
+it('does not let a forwarded call past a second guard that has another audience', async () => {
+  const suite = await startGateway({
+    routes: (app, options) => app.use(services.forward, apiGuard({ ...options, audience: 'another' })),
+  })
+  await suite.call((await suite.signIn()).access_token, { path: '/shown' }).expect(401)
+})
+
 it('forwards nothing when it is mounted before the guard, or called as a factory', async () => {
   const suite = await startSuite({ before: ({ api }) => api.use(services.forward, show) })
   await suite.call('anything').expect(500)
@@ -180,7 +210,6 @@ describe("a service's answer", () => {
     'Access-Control-Allow-Origin': 'https://other.example',
     'Cache-Control': 'public, max-age=600',
     'CDN-Cache-Control': 'max-age=600',
-    RateLimit: 'limit=5',
     Vary: 'Accept',
     'Set-Cookie': 'sid=theirs',
     'X-Own': 'kept',
@@ -198,13 +227,29 @@ describe("a service's answer", () => {
     expect(headers).toMatchObject({
       'access-control-allow-origin': PAGE_ORIGIN,
       'cache-control': 'private, no-cache',
-      ratelimit: expect.stringMatching(/^"user"/),
       vary: 'Accept, Origin',
       'x-own': 'kept',
     })
     const names = Object.keys(headers).filter((name) => /^(rolling|dpop|cdn|set-cookie)/.test(name))
     expect(names).toEqual(['rolling-token'])
     await suite.call(headers['rolling-token']).expect(200)
+  })
+
+  it('cannot replace the nonce that the guard gives to a device whose clock is off', async () => {
+    const suite = await startMeddler()
+    const key = await dpopKey()
+    const { access_token: token } = await suite.signIn({
+      headers: { DPoP: await key.proof('POST', `${suite.issuer}/token`) },
+    })
+    const send = async (claims) =>
+      request(suite.api)
+        .get('/meddles')
+        .set('Authorization', `DPoP ${token}`)
+        .set('DPoP', await key.proof('GET', `${suite.api}/meddles`, { token, iat: 1, ...claims }))
+    const nonce = (await send()).headers['dpop-nonce']
+    skipAhead(PROOF_LEEWAY_MS * 0.6)
+    const { status, headers } = await send({ nonce })
+    expect([status, headers['dpop-nonce'].length]).toEqual([200, nonce.length])
   })
 
   it('cannot pose as the guard to a caller with a ticket or with nothing', async () => {
@@ -216,14 +261,6 @@ describe("a service's answer", () => {
       expect(Object.keys(headers).join()).not.toMatch(/rolling|dpop/)
     expect(byTicket.headers['cache-control']).toBe('no-store')
     expect(anonymous.headers.vary).toContain('Authorization')
-  })
-
-  it('keeps the entry of a quota that comes after forward', async () => {
-    const suite = await startGateway({
-      routes: (app, { store }) => app.use(services.forward, quota({ store, name: 'exports', limit: 5 })),
-    })
-    const { headers } = await suite.call((await suite.signIn()).access_token, { path: '/shown' })
-    expect(headers.ratelimit).toMatch(/"user".*"exports"/)
   })
 })
 

@@ -10,7 +10,11 @@ import { NAMES, newKey, newServices } from './support'
 
 const keyOf = (type, options) => generateKeyPairSync(type, options).privateKey
 const pemOf = (key, more) => key.export({ type: 'pkcs8', format: 'pem', ...more })
-const signerWith = (keys) => signer(NAMES.issuer, NAMES.audience, signingKeys(keys, 'privateKey')[0])
+
+function signerWith(keys) {
+  const headerFor = signer(NAMES.issuer, NAMES.audience, signingKeys(keys, 'privateKey')[0])
+  return (payload, scope) => headerFor({ payload }, scope).replace(/^Bearer /, '')
+}
 
 const KEY = newKey()
 const PAYLOAD = { sub: 'ada', client_id: 'shop', fam: 'a login', gen: 1, lane: 0, pos: 0, plan: 'free' }
@@ -67,12 +71,12 @@ describe('keys', () => {
 })
 
 describe('reuse', () => {
-  it('lasts through rolls and refreshes, while a token has 20 seconds left', () => {
+  it('lasts through rolls, while a token has 20 seconds left', () => {
     const tokenFor = signerWith(KEY)
     const tokens = new Set()
     for (let second = 0; second < 90; second++) {
       skipAhead(1000)
-      const token = tokenFor({ ...PAYLOAD, gen: second, pos: second, iat: second }, 'orders')
+      const token = tokenFor({ ...PAYLOAD, lane: second % 8, pos: second }, 'orders')
       const { iat, exp } = claimsOf(token)
       expect(exp - iat).toBe(60)
       expect(exp * 1000 - Date.now()).toBeGreaterThan(20_000)

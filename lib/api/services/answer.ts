@@ -2,43 +2,21 @@
 import type { ServerResponse } from 'node:http'
 import onHeaders from 'on-headers'
 import { addVary } from '../../http/vary'
-import {
-  ATTEMPT_HEADER,
-  CHALLENGE_HEADER,
-  DPOP_NONCE_HEADER,
-  REDIRECT_HEADER,
-  TOKEN_HEADER,
-} from '../../protocol'
 
 /** The page acts on these, so a service has no say in them. */
-const PROTOCOL = [TOKEN_HEADER, ATTEMPT_HEADER, REDIRECT_HEADER, CHALLENGE_HEADER, DPOP_NONCE_HEADER].map(
-  (name) => name.toLowerCase(),
-)
+const PROTOCOL = ['rolling-token', 'rolling-attempt', 'rolling-redirect', 'rolling-challenge', 'dpop-nonce']
 
-/** What a guard sets before the handler runs. With the wrong CORS headers, a page would lose the successor. */
-const SET_EARLY = [
-  DPOP_NONCE_HEADER.toLowerCase(),
-  'access-control-allow-origin',
-  'access-control-allow-credentials',
-  'ratelimit',
-  'ratelimit-policy',
-  'vary',
-]
-
-function restore(res: ServerResponse, name: string, ours: string): void {
-  if (name === 'vary') addVary(res, ours)
-  // A `quota()` further on adds its entry after ours.
-  else if (!String(res.getHeader(name)).startsWith(`${ours},`)) res.setHeader(name, ours)
-}
+/** Set before the handler runs, for a caller that names its origin or sends a proof. It needs them to go on. */
+const SET_EARLY = ['access-control-allow-origin', 'access-control-allow-credentials', 'dpop-nonce']
 
 /** The guard's own hook runs after this one. It adds the successor, and keeps the answer from shared caches. */
 export function protectAnswer(res: ServerResponse): void {
-  const ours = SET_EARLY.map((name) => res.getHeader(name))
+  const { origin, dpop } = res.req.headers
+  const ours = origin || dpop ? SET_EARLY.map((name) => [name, res.getHeader(name)] as const) : []
+  const vary = res.getHeader('vary')
   onHeaders(res, () => {
     for (const name of PROTOCOL) if (res.hasHeader(name)) res.removeHeader(name)
-    SET_EARLY.forEach((name, at) => {
-      const value = ours[at]
-      if (value !== undefined && res.getHeader(name) !== value) restore(res, name, String(value))
-    })
+    for (const [name, value] of ours) if (value !== undefined) res.setHeader(name, value)
+    if (vary !== undefined) addVary(res, String(vary))
   })
 }

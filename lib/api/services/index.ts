@@ -5,7 +5,6 @@ import { shape } from '../../common/checks'
 import { baseUrl } from '../../common/urls'
 import { warnOnce } from '../../common/warnings'
 import { audience } from '../../options/shared'
-import { rememberAuthorization } from '../../rolling/credentials'
 import type { AccessTokenPayload } from '../../tokens/access-token'
 import { type Admission, admissionOf, type Caller, isOurs } from '../admissions'
 import { protectAnswer } from './answer'
@@ -52,11 +51,11 @@ function scopeOf({ scope }: AccessTokenPayload, { scopes }: Caller): string {
 /** Lets services behind the API check who is calling, with a public key and the JWT library that they have. */
 export function serviceTokens(options: ServiceTokensOptions): ServiceTokens {
   const { issuer, audience, privateKey: keys } = checkOptions(options, 'serviceTokens')
-  const tokenFor = signer(issuer, audience, keys[0])
+  const headerFor = signer(issuer, audience, keys[0])
 
   function authorizationFor(admission: Admission): string | undefined {
     if (isOurs(admission))
-      return `Bearer ${tokenFor(admission.signed, scopeOf(admission.signed, admission.caller))}`
+      return headerFor(admission.signed, scopeOf(admission.signed.payload, admission.caller))
     if (admission.by === 'fallback') {
       warnOnce(
         options,
@@ -74,9 +73,9 @@ export function serviceTokens(options: ServiceTokensOptions): ServiceTokens {
     forward(req: IncomingMessage | undefined, res, next) {
       const admission = req && admissionOf(req as Request)
       if (!admission) throw new Error(NOT_ADMITTED)
-      rememberAuthorization(req)
-      replaceCredentials(req, admission, authorizationFor(admission))
+      if (admission.by === 'token') admission.isForwarded = true
       if (res instanceof ServerResponse) protectAnswer(res)
+      replaceCredentials(req, admission, authorizationFor(admission))
       next?.()
     },
   }

@@ -1,7 +1,7 @@
 // Takes out of a request all that would let a service call the API as its user (P14).
-import { IncomingMessage } from 'node:http'
+import { type IncomingHttpHeaders, IncomingMessage } from 'node:http'
 import { Socket } from 'node:net'
-import { ATTEMPT_HEADER, DPOP_HEADER, TICKET_PARAMETER } from '../../protocol'
+import { TICKET_PARAMETER } from '../../protocol'
 import type { Admission } from '../admissions'
 import { KEY_HEADERS } from '../credential-kind'
 
@@ -9,11 +9,12 @@ import { KEY_HEADERS } from '../credential-kind'
 type Incoming = IncomingMessage & { originalUrl?: string; query?: unknown }
 
 // The cookies are among them because the session's cookie can start a new login.
-const CREDENTIALS = ['authorization', 'cookie', DPOP_HEADER.toLowerCase(), ATTEMPT_HEADER.toLowerCase()]
+const CREDENTIALS = ['authorization', 'cookie', 'dpop', 'rolling-attempt']
 const FALLBACK_CREDENTIALS = [...CREDENTIALS, ...KEY_HEADERS]
 
 /** Every token and ticket is longer than this, and most headers are not. */
 const SHORT_HEADER = 128
+const LOWER_CASE_BIT = 0x20
 const TICKET = `${TICKET_PARAMETER}=`
 
 function withoutTickets(url: string): string {
@@ -35,18 +36,21 @@ function dropTickets(req: Incoming): void {
   if (Object.hasOwn(req, 'query')) Reflect.deleteProperty(Object(req.query) as object, TICKET_PARAMETER)
 }
 
-/**
- * Node makes `headersDistinct` from as many of `rawHeaders` as it counted when the request arrived, so that count
- * must follow the list. Giving the request a getter of our own would cost as much as the rest of `forward`.
- */
-const HEADER_COUNT = Object.getOwnPropertySymbols(new IncomingMessage(new Socket())).find(
-  ({ description }) => description === 'kHeadersCount',
+/** Node's own symbols for two properties of a request. Reading `headersDistinct` makes the second. */
+const sample = new IncomingMessage(new Socket())
+void sample.headersDistinct
+const [HEADER_COUNT, DISTINCT] = ['kHeadersCount', 'kHeadersDistinct'].map((name) =>
+  Object.getOwnPropertySymbols(sample).find(({ description }) => description === name),
 )
 
-function recountHeaders(req: Incoming, count: number): void {
-  if (HEADER_COUNT) (req as unknown as Record<symbol, number>)[HEADER_COUNT] = count
-  // Forgets any that was made before.
-  ;(req as { headersDistinct: unknown }).headersDistinct = null
+/**
+ * Node makes `headersDistinct` once, from as many of `rawHeaders` as it counted when the request arrived.
+ * So that count must follow the list, and any that was made before must be forgotten.
+ */
+function recountHeaders(req: Incoming): void {
+  const internals = req as unknown as Record<symbol | 'headersDistinct', unknown>
+  if (HEADER_COUNT) internals[HEADER_COUNT] = req.rawHeaders.length
+  if (!DISTINCT || internals[DISTINCT]) internals.headersDistinct = null
 }
 
 /** A proxy in front of us may have copied the URL or the token into a header, such as X-Original-URI. */
@@ -54,10 +58,42 @@ const holdsCopy = (value: string, admission: Admission): boolean =>
   value.length > SHORT_HEADER &&
   (value.includes(TICKET) || (admission.by === 'token' && value.includes(admission.token)))
 
-/** The lengths settle it for most headers, which saves a copy of each name in lower case. */
+/** The length and the first letter settle it for most headers, which saves a copy of each name in lower case. */
 function isAmong(names: string[], name: string): boolean {
-  for (const each of names) if (each.length === name.length && each === name.toLowerCase()) return true
+  for (const each of names) {
+    const isLike = each.length === name.length && each.charCodeAt(0) === (name.charCodeAt(0) | LOWER_CASE_BIT)
+    if (isLike && each === name.toLowerCase()) return true
+  }
   return false
+}
+
+/** Takes the caller's secrets out of `rawHeaders`. Returns the names that must go from `headers`. */
+function dropRawSecrets(rawHeaders: string[], admission: Admission): string[] {
+  let secrets = admission.by === 'fallback' ? FALLBACK_CREDENTIALS : CREDENTIALS
+  let kept = 0
+  for (let at = 0; at < rawHeaders.length; at += 2) {
+    const name = rawHeaders[at] ?? ''
+    const value = rawHeaders[at + 1] ?? ''
+    if (isAmong(secrets, name)) continue
+    if (holdsCopy(value, admission)) {
+      secrets = [...secrets, name.toLowerCase()]
+    } else {
+      rawHeaders[kept++] = name
+      rawHeaders[kept++] = value
+    }
+  }
+  while (rawHeaders.length > kept) rawHeaders.pop()
+  return secrets
+}
+
+/** A copy, since deleting costs far more. The original is left with blanks, in case some code still holds it. */
+function without(names: string[], headers: IncomingHttpHeaders): IncomingHttpHeaders {
+  const kept: IncomingHttpHeaders = {}
+  for (const name in headers) {
+    if (names.some((each) => each === name)) headers[name] = ''
+    else kept[name] = headers[name]
+  }
+  return kept
 }
 
 /** Puts `authorization`, or nothing, in the place of the caller's credentials, in each form that a proxy may read. */
@@ -66,27 +102,12 @@ export function replaceCredentials(
   admission: Admission,
   authorization: string | undefined,
 ): void {
-  const credentials = admission.by === 'fallback' ? FALLBACK_CREDENTIALS : CREDENTIALS
   const { headers, rawHeaders } = req
-  for (const name of credentials) if (name in headers) Reflect.deleteProperty(headers, name)
-
-  let kept = 0
-  for (let at = 0; at < rawHeaders.length; at += 2) {
-    const name = rawHeaders[at] ?? ''
-    const value = rawHeaders[at + 1] ?? ''
-    if (isAmong(credentials, name)) continue
-    if (holdsCopy(value, admission)) {
-      Reflect.deleteProperty(headers, name.toLowerCase())
-    } else {
-      rawHeaders[kept++] = name
-      rawHeaders[kept++] = value
-    }
-  }
-  rawHeaders.length = kept
+  const kept = (req.headers = without(dropRawSecrets(rawHeaders, admission), headers))
   if (authorization) {
-    headers.authorization = authorization
+    kept.authorization = headers.authorization = authorization
     rawHeaders.push('Authorization', authorization)
   }
-  recountHeaders(req, rawHeaders.length)
+  recountHeaders(req)
   dropTickets(req)
 }

@@ -123,7 +123,7 @@ export function socketGuard(
     req.url &&= withoutTicket(req.url)
     const caller = Object.defineProperty(auth, 'ended', { value: ended }) as Required<Auth>
     // A session's ticket did not come with this request, so it says nothing about the request's own URL.
-    if (!session) recordAdmission(req as Request, { guard, by: 'ticket', caller, signed: payload })
+    if (!session) recordAdmission(req as Request, { guard, by: 'ticket', caller, signed: { payload } })
     return { auth: caller, ended }
   }
 
