@@ -8,12 +8,17 @@ import {
   redisStore,
   spaHost,
 } from 'express-spa-guard'
+import { Cluster } from 'ioredis'
 import * as redis6 from 'redis'
 import * as redis5 from 'redis5'
 import { listen } from './loopback'
 
+type Client = Parameters<typeof redisStore>[0]['client']
+
 interface Config {
   nodeRedis?: 5 | 6
+  /** In place of node-redis, for a Cluster. */
+  ioredis?: boolean
   url?: string
   sentinelPort?: number
   clusterUrl?: string
@@ -27,21 +32,26 @@ interface Config {
 
 const ROOMY = { limit: 100_000_000, windowMs: 60_000 }
 
-async function main(config: Config): Promise<void> {
-  const { url, sentinelPort, clusterUrl, root, secret, userQuota, clockSkewMs = 0 } = config
-  const trueNow = Date.now
-  Date.now = () => trueNow() + clockSkewMs
-
+/** Default options and no error listener, as in a hurried deployment. */
+async function connect({ nodeRedis, ioredis, url, sentinelPort, clusterUrl }: Config): Promise<Client> {
+  if (ioredis && clusterUrl) return new Cluster([clusterUrl])
   const { createClient, createCluster, createSentinel } =
-    config.nodeRedis === 5 ? (redis5 as unknown as typeof redis6) : redis6
-  // Default options and no error listener, as in a hurried deployment.
+    nodeRedis === 5 ? (redis5 as unknown as typeof redis6) : redis6
   const client = sentinelPort
     ? createSentinel({ name: 'main', sentinelRootNodes: [{ host: '127.0.0.1', port: sentinelPort }] })
     : clusterUrl
       ? createCluster({ rootNodes: [{ url: clusterUrl }] })
       : createClient({ url })
   await client.connect()
+  return client
+}
 
+async function main(config: Config): Promise<void> {
+  const { root, secret, userQuota, clockSkewMs = 0 } = config
+  const trueNow = Date.now
+  Date.now = () => trueNow() + clockSkewMs
+
+  const client = await connect(config)
   const common = {
     store: redisStore({ client, slices: config.slices }),
     secret,

@@ -95,7 +95,7 @@ describe('P7, under load', () => {
     expect(harm).toMatchObject(NO_HARM)
   })
 
-  it.each([{ nodeRedis: 5 }, { nodeRedis: 6 }, { nodeRedis: 6, slices: 24 }])(
+  it.each([{ nodeRedis: 5 }, { nodeRedis: 6 }, { nodeRedis: 6, slices: 24 }, { ioredis: true, slices: 24 }])(
     'Cluster promotes a replica, with %j',
     async (config) => {
       const nodes = await startCluster(1)
