@@ -1,4 +1,5 @@
 // What an API call costs Redis, in its own CPU time. Arguments choose parts: lone, batches, masters.
+import slotOf from 'cluster-key-slot'
 import { redisStore } from 'express-spa-guard'
 import Ioredis from 'ioredis'
 import { RateLimiterRedis } from 'rate-limiter-flexible'
@@ -7,10 +8,11 @@ import { cleanUp, onCleanup } from '../harness/cleanup'
 import { clientOf, connected, type RedisServer, startCluster, startRedis } from '../harness/redis'
 import { ROOMY } from './support/names'
 import { median, printTable, runBenchmark, whole, withSpread } from './support/report'
-import { storeCallers } from './support/store-calls'
+import { type StoreCaller, storeCallers } from './support/store-calls'
 
 const USERS = 500
 const SLICES = 24
+const SPREADS: [masters: number, slices?: number][] = [[1], [3], [1, SLICES], [3, SLICES], [6, SLICES]]
 const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 21)
 
 type Call = () => Promise<unknown>
@@ -92,24 +94,32 @@ const PARTS: Record<string, () => Promise<void>> = {
 
   async masters() {
     const rows = []
-    for (const [count, slices] of [[1], [1, SLICES], [3], [3, SLICES], [6, SLICES]] as [number, number?][]) {
-      const nodes = count === 1 ? [await startRedis()] : await startCluster(0, count)
-      const { url } = nodes[0] as RedisServer
-      const client =
-        count === 1 ? await clientOf(url) : await connected(createCluster({ rootNodes: [{ url }] }))
-      const calls = await storeCallers(redisStore({ client, slices, timeoutMs: 10_000 }), 4 * USERS)
+    for (const [count, slices] of SPREADS) {
+      const nodes = await startCluster(0, count)
+      const client = await connected(createCluster({ rootNodes: [{ url: (nodes[0] as RedisServer).url }] }))
+      const store = redisStore({ client, slices, timeoutMs: 10_000 })
+      const calls = await storeCallers(store, 4 * USERS)
       const clocks = await Promise.all(nodes.map(cpuClock))
       await inTurn(calls)
 
-      const before = await Promise.all(clocks.map((cpu) => cpu()))
-      for (let round = 0; round < ROUNDS / 2; round++) await inTurn(calls)
-      const used = await Promise.all(clocks.map(async (cpu, at) => (await cpu()) - (before[at] ?? 0)))
-      const [busiest, total] = [Math.max(...used), used.reduce((a, b) => a + b)]
+      async function costs(calls: Call[]): Promise<number[]> {
+        const before = await Promise.all(clocks.map((cpu) => cpu()))
+        await inTurn(calls)
+        return Promise.all(clocks.map(async (cpu, at) => ((await cpu()) - (before[at] ?? 0)) / calls.length))
+      }
+
+      // Masters that take turns on one core keep emptying each other's caches. Sorted, each has it for a while.
+      const sliceOf = ({ user }: StoreCaller): string => store.sliceOf?.('shop', user) ?? ''
+      const sorted = calls.toSorted((a, b) => slotOf(sliceOf(a)) - slotOf(sliceOf(b)))
+      const rounds = []
+      while (rounds.length < ROUNDS) rounds.push({ sorted: await costs(sorted), mixed: await costs(calls) })
+      const shares = rounds.map(({ mixed }) => Math.max(...mixed) / mixed.reduce((a, b) => a + b))
       rows.push({
         Masters: count,
         Slices: slices ?? 'none',
-        "The busiest master's share": `${whole((100 * busiest) / total)}%`,
-        'Its µs for each call of the app': (busiest / (Math.ceil(ROUNDS / 2) * calls.length)).toFixed(1),
+        "The busiest master's share": `${whole(100 * median(shares))}%`,
+        'Its µs for each call, sorted': median(rounds.map((round) => Math.max(...round.sorted))).toFixed(1),
+        Mixed: median(rounds.map((round) => Math.max(...round.mixed))).toFixed(1),
       })
       await cleanUp()
     }

@@ -1,7 +1,8 @@
 // What `serviceTokens().forward` adds to the CPU time of a guarded call.
 // The arguments are versions of Node. Default: 24.
-import { generateKeyPairSync, type KeyObject } from 'node:crypto'
+import { generateKeyPairSync, type KeyObject, randomInt } from 'node:crypto'
 import { redisStore } from 'express-spa-guard'
+import { onCleanup } from '../harness/cleanup'
 import { nodeBinary } from '../harness/node-versions'
 import { clientOf, startRedis } from '../harness/redis'
 import { signer } from '../lib/api/services/signer'
@@ -10,7 +11,7 @@ import type { AccessTokenPayload } from '../lib/tokens/access-token'
 import { rollingCaller, startLogins } from './support/callers'
 import { type Caller, measure } from './support/load'
 import { AUDIENCE, CONNECTIONS, ISSUER } from './support/names'
-import { median, printTable, runBenchmark } from './support/report'
+import { median, printTable, runBenchmark, withError } from './support/report'
 import { startStack } from './support/servers'
 
 // Of one length, so that the requests differ in nothing else.
@@ -47,13 +48,15 @@ const asBrowser = (caller: Caller, query: string): Caller => ({
   },
 })
 
-/** The geometric mean of the rounds' ratios, with two standard errors. A median cannot show so small a difference. */
-function ratioOf(costs: number[], base: number[]): string {
-  const mean = (values: number[]): number => values.reduce((sum, each) => sum + each) / values.length
-  const logs = costs.map((cost, round) => Math.log(cost / (base[round] ?? NaN)))
-  const middle = mean(logs)
-  const error = Math.sqrt(mean(logs.map((each) => (each - middle) ** 2)) / logs.length)
-  return `${Math.exp(middle).toFixed(3)} ± ${(2 * error).toFixed(3)}`
+/**
+ * On loopback, a write that finds the load generator asleep pays for waking it, and a slower server finds it
+ * asleep more often. No real network charges that, so the generator is kept awake.
+ */
+function stayAwake(): void {
+  let turn = setImmediate(function again() {
+    turn = setImmediate(again)
+  })
+  onCleanup(() => clearImmediate(turn))
 }
 
 /** One process serves every contender, since two that run the same code can differ by more than is measured here. */
@@ -69,10 +72,12 @@ async function compareCalls(version: string): Promise<void> {
     contenders.push({ name, callers: await Promise.all(callers), costs: [] })
   }
 
+  stayAwake()
   // Rounds have a number of calls and not a length, so that a busy moment does not leave one with too few.
   const load = { origin: server.origin, status: 200, requests: CALLS_PER_ROUND, durationMs: 60_000 }
   for (let round = -WARM_UP_ROUNDS; round < ROUNDS; round++) {
-    const first = round % contenders.length
+    // By chance, or garbage collections could keep falling on one contender.
+    const first = randomInt(contenders.length)
     for (const { callers, costs } of [...contenders.slice(first), ...contenders.slice(0, first)]) {
       const before = await server.cpuMicroseconds()
       const { requests } = await measure({ ...load, callers })
@@ -85,17 +90,17 @@ async function compareCalls(version: string): Promise<void> {
     contenders.map(({ name, costs }) => ({
       Stack: name,
       'CPU µs/request': median(costs).toFixed(1),
-      '÷ apiGuard': ratioOf(costs, contenders[0]?.costs ?? []),
+      '÷ apiGuard': withError(costs.map((cost, round) => cost / (contenders[0]?.costs[round] ?? NaN))),
     })),
   )
 }
 
 /** A login pays this at its first call, and then at most once in 30 seconds in each process. */
 function microsecondsToSign({ privateKey }: { privateKey: KeyObject }): string {
-  const tokenFor = signer(ISSUER, AUDIENCE, signingKeys(privateKey, 'privateKey')[0])
+  const headerFor = signer(ISSUER, AUDIENCE, signingKeys(privateKey, 'privateKey')[0])
   const before = process.cpuUsage()
   for (let login = 0; login < SIGNATURES; login++)
-    tokenFor({ sub: 'ada', client_id: 'shop', fam: String(login) } as AccessTokenPayload, 'orders')
+    headerFor({ payload: { sub: 'ada', client_id: 'shop', fam: `${login}` } as AccessTokenPayload }, 'orders')
   const { user, system } = process.cpuUsage(before)
   return ((user + system) / SIGNATURES).toFixed(0)
 }

@@ -8,7 +8,15 @@ import { newDpopKey, reusingCaller, rollingCaller, type SignIn, startLogins } fr
 import { readChoices } from './support/choices'
 import type { Caller } from './support/load'
 import { ASSET_PATH, CONNECTIONS } from './support/names'
-import { median, printTable, runBenchmark, whole, withSpread } from './support/report'
+import {
+  geometricMean,
+  median,
+  printTable,
+  runBenchmark,
+  whole,
+  withError,
+  withSpread,
+} from './support/report'
 import { type Contender, race, ratios, type Result, type Round } from './support/rounds'
 import { startStack } from './support/servers'
 import type { StackName } from './support/stacks'
@@ -60,6 +68,7 @@ const BARE: Entry = ['bare', 200, visiting('/orders')]
 const RACES: Record<string, Entry[]> = {
   api: [
     ['apiGuard', 200, rolling],
+    ['apiGuard 0.2.0', 200, rolling],
     ['jsonwebtoken + 2 rate-limiter-flexible', 200, reusing],
     ['the same, with our dictionary mode', 200, reusing],
     ['express-jwt + 2 express-rate-limit', 200, reusing],
@@ -69,6 +78,7 @@ const RACES: Record<string, Entry[]> = {
   // With one call in flight, as in a fleet of lightly loaded processes, no call shares its command.
   lone: [
     ['apiGuard', 200, rolling],
+    ['apiGuard 0.2.0', 200, rolling],
     ['jsonwebtoken + 2 rate-limiter-flexible', 200, reusing],
   ],
   app: [
@@ -106,7 +116,7 @@ async function raceOnce(entries: Entry[], node: string): Promise<Result[]> {
   for (const [name, status, makeCaller] of chosen) {
     const server = await startStack(name, redis, node)
     const callers = Array.from({ length: entries === RACES.lone ? 1 : CONNECTIONS }, async (_, index) =>
-      makeCaller(`user-${index}`, server.origin, signIn),
+      makeCaller(`user-${contenders.length}-${index}`, server.origin, signIn),
     )
     contenders.push({ ...server, name, status, redis, callers: await Promise.all(callers) })
   }
@@ -124,12 +134,19 @@ async function raceAfresh(entries: Entry[], node: string): Promise<Result[]> {
   return [...roundsByName].map(([name, rounds]) => ({ name, rounds }))
 }
 
+/** The rounds of one start are not independent, so an error is worked out between starts. */
+const meanOfEachStart = (values: number[]): number[] =>
+  Array.from({ length: choices.starts }, (_, start) =>
+    geometricMean(values.slice(start * choices.rounds, (start + 1) * choices.rounds)),
+  )
+
 function rowOf(result: Result, ours: Result): Record<string, string> {
   const typical = (figure: keyof Round): number => median(result.rounds.map((round) => round[figure]))
   return {
     Stack: result.name,
     'Requests/s': whole(typical('perSecond')),
     'Ours ÷ this': result === ours ? '' : withSpread(ratios(ours, result)),
+    'Mean of the starts': result === ours ? '' : withError(meanOfEachStart(ratios(ours, result))),
     'p99 ms': typical('p99Ms').toFixed(1),
     'CPU µs/request': typical('cpuMicroseconds').toFixed(1),
     'Redis µs/request': typical('redisMicroseconds').toFixed(1),

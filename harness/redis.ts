@@ -58,17 +58,21 @@ export async function startCluster(replicasEach = 0, masters = 3): Promise<Redis
   while (nodes.length < masters * (1 + replicasEach))
     nodes.push(
       await startRedis(
-        `cluster-enabled yes\ncluster-require-full-coverage no\ncluster-node-timeout ${replicasEach ? 2000 : 15_000}\ncluster-port ${await freePort()}`,
+        `cluster-enabled yes\ncluster-announce-ip 127.0.0.1\ncluster-require-full-coverage no\ncluster-node-timeout ${replicasEach ? 2000 : 15_000}\ncluster-port ${await freePort()}`,
       ),
     )
-  await run('redis-cli', [
+  const addresses = nodes.map(({ port }) => `127.0.0.1:${port}`)
+  const create = [
     '--cluster',
     'create',
-    ...nodes.map(({ port }) => `127.0.0.1:${port}`),
+    ...addresses,
     '--cluster-replicas',
     `${replicasEach}`,
     '--cluster-yes',
-  ])
+  ]
+  // redis-cli makes no Cluster of fewer than three masters.
+  if (nodes.length === 1) await nodes[0]?.command('CLUSTER', 'ADDSLOTSRANGE', 0, 16_383)
+  else await run('redis-cli', create)
   for (const node of nodes)
     await until(async () => (await node.command('CLUSTER', 'INFO')).includes('state:ok'))
   return nodes

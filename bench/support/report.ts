@@ -12,6 +12,17 @@ export const median = (values: number[]): number => quantile(values, 0.5)
 export const withSpread = (values: number[]): string =>
   `${median(values).toFixed(2)} (${quantile(values, 0.25).toFixed(2)}–${quantile(values, 0.75).toFixed(2)})`
 
+const mean = (values: number[]): number => values.reduce((sum, each) => sum + each) / values.length
+
+export const geometricMean = (ratios: number[]): number => Math.exp(mean(ratios.map(Math.log)))
+
+/** The geometric mean, with two standard errors. A median cannot show a difference of a few percent. */
+export function withError(ratios: number[]): string {
+  const middle = geometricMean(ratios)
+  const error = Math.sqrt(mean(ratios.map((each) => Math.log(each / middle) ** 2)) / (ratios.length - 1))
+  return `${middle.toFixed(3)} ± ${(2 * middle * error).toFixed(3)}`
+}
+
 export const whole = (value: number): string => Math.round(value).toLocaleString('en')
 
 /** As Markdown, ready for the docs. */

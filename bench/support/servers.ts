@@ -6,6 +6,7 @@ import { onCleanup } from '../../harness/cleanup'
 import { folderWith } from '../../harness/loopback'
 import { PROJECT, start } from '../../harness/processes'
 import type { RedisServer } from '../../harness/redis'
+import { releasedPackage } from '../../harness/released'
 import { ASSET_PATH } from './names'
 import type { StackName } from './stacks'
 
@@ -53,7 +54,8 @@ export async function startStack(
   const profile = folder
     ? ['--cpu-prof', `--cpu-prof-dir=${folder}`, `--cpu-prof-name=${name}.cpuprofile`]
     : []
-  const args = ['--expose-gc', ...profile, ENTRY, name, redis.url, folderWith(siteFiles())]
+  const folders = [folderWith(siteFiles()), await releasedPackage('0.2.0')]
+  const args = ['--expose-gc', ...profile, ENTRY, name, redis.url, ...folders]
   const running = start(node, args, { env: { NODE_ENV: 'production' } })
   onCleanup(() => running.kill('SIGTERM'))
   const [, origin = '', gauges = ''] = await running.printed(/listening (\S+) (\S+)\n/)

@@ -3,14 +3,14 @@ import { createClient, type RedisClientType } from 'redis'
 import { listen } from '../../harness/loopback'
 import { type StackName, STACKS } from './stacks'
 
-async function main([name, url, root = '']: string[]): Promise<void> {
+async function main([name, url, root = '', released = '']: string[]): Promise<void> {
   // Without node-redis's timer for each command, which would slow the peers most.
   const client = (await createClient({
     url,
     commandOptions: { timeout: undefined },
   }).connect()) as RedisClientType
   const app = express().set('trust proxy', 1)
-  await STACKS[name as StackName]({ app, client, root })
+  await STACKS[name as StackName]({ app, client, root, released })
 
   const gauges = await listen((req, res) => {
     if (req.url === '/cpu') {

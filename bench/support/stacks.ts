@@ -1,5 +1,6 @@
 // What is measured. Peers are set for speed: no headers, no validation, and key objects where they take them.
 import { createSecretKey, generateKeyPairSync, type KeyObject } from 'node:crypto'
+import { createRequire } from 'node:module'
 import express, { type Express, type Request, type RequestHandler } from 'express'
 import { expressjwt } from 'express-jwt'
 import { rateLimit } from 'express-rate-limit'
@@ -26,6 +27,8 @@ interface Parts {
   app: Express
   client: RedisClientType
   root: string
+  /** The folder of the last release. */
+  released: string
 }
 
 interface Claims {
@@ -112,10 +115,19 @@ function flexibleGuard(client: RedisClientType): RequestHandler {
   }
 }
 
-function ourGuard({ client }: Parts, quotas?: ApiGuardOptions['quotas']): RequestHandler {
+function ourGuard(
+  { client }: Parts,
+  quotas: ApiGuardOptions['quotas'] = { user: { limit: 1_000_000 }, client: ROOMY },
+  suite = { apiGuard, redisStore },
+): RequestHandler {
   const names = { secret: SECRET, issuer: ISSUER, audience: AUDIENCE }
-  quotas ??= { user: { limit: 1_000_000 }, client: ROOMY }
-  return apiGuard({ ...names, store: redisStore({ client }), quotas })
+  return suite.apiGuard({ ...names, store: suite.redisStore({ client }), quotas })
+}
+
+/** The last release's guard, on the same Express and the same Redis client as today's. */
+function releasedGuard(parts: Parts): RequestHandler {
+  const suite = createRequire(__filename)(parts.released) as Parameters<typeof ourGuard>[2]
+  return ourGuard(parts, undefined, suite)
 }
 
 const guarded = (parts: Parts, quotas?: ApiGuardOptions['quotas']): Express =>
@@ -138,6 +150,7 @@ export const STACKS = {
   bare: ({ app }) => app.get('/orders', answer),
 
   apiGuard: (parts) => guarded(parts),
+  'apiGuard 0.2.0': (parts) => behind(parts.app, releasedGuard(parts)),
   'apiGuard, forwarding on request': forwarding,
   'apiGuard, limit 100': (parts) => guarded(parts, { user: { limit: 100, windowMs: 1000 }, client: ROOMY }),
   'apiGuard, limit 1,000,000': (parts) =>
