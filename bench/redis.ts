@@ -4,7 +4,7 @@ import { redisStore } from 'express-spa-guard'
 import Ioredis from 'ioredis'
 import { RateLimiterRedis } from 'rate-limiter-flexible'
 import { createCluster } from 'redis'
-import { cleanUp, onCleanup } from '../harness/cleanup'
+import { onCleanup } from '../harness/cleanup'
 import { clientOf, connected, type RedisServer, startCluster, startRedis } from '../harness/redis'
 import { ROOMY } from './support/names'
 import { median, printTable, runBenchmark, whole, withSpread } from './support/report'
@@ -39,6 +39,49 @@ function flexibleCallers(options: { storeClient: unknown; useRedisPackage?: bool
     { length: USERS },
     (_, index) => () => Promise.all([perUser.consume(`user-${index}`), perClient.consume('shop')]),
   )
+}
+
+interface Spread {
+  runRound(): Promise<void>
+  row(): Record<string, string | number>
+}
+
+/** One app on a Cluster of its own. */
+async function startSpread(masters: number, slices?: number): Promise<Spread> {
+  const nodes = await startCluster(0, masters)
+  const client = await connected(createCluster({ rootNodes: [{ url: (nodes[0] as RedisServer).url }] }))
+  const store = redisStore({ client, slices, timeoutMs: 10_000 })
+  const mixed = await storeCallers(store, 4 * USERS)
+  const clocks = await Promise.all(nodes.map(cpuClock))
+  await inTurn(mixed)
+
+  // Masters that take turns on one core keep emptying each other's caches. Sorted, each has it for a while.
+  const slotFor = ({ user }: StoreCaller): number => slotOf(store.sliceOf?.('shop', user) ?? '')
+  const sorted = mixed.toSorted((a, b) => slotFor(a) - slotFor(b))
+
+  /** Each master's microseconds for each call of the app. */
+  async function costsOf(calls: Call[]): Promise<number[]> {
+    const before = await Promise.all(clocks.map((cpu) => cpu()))
+    await inTurn(calls)
+    return Promise.all(clocks.map(async (cpu, at) => ((await cpu()) - (before[at] ?? 0)) / calls.length))
+  }
+
+  const rounds: Record<'sorted' | 'mixed', number[]>[] = []
+  const busiest = (order: 'sorted' | 'mixed'): string =>
+    median(rounds.map((round) => Math.max(...round[order]))).toFixed(1)
+  const busiestShare = (costs: number[]): number => Math.max(...costs) / costs.reduce((a, b) => a + b)
+  return {
+    async runRound() {
+      rounds.push({ sorted: await costsOf(sorted), mixed: await costsOf(mixed) })
+    },
+    row: () => ({
+      Masters: masters,
+      Slices: slices ?? 'none',
+      "The busiest master's share": `${whole(100 * median(rounds.map((round) => busiestShare(round.mixed))))}%`,
+      'Its µs for each call, sorted': busiest('sorted'),
+      Mixed: busiest('mixed'),
+    }),
+  }
 }
 
 const PARTS: Record<string, () => Promise<void>> = {
@@ -93,37 +136,14 @@ const PARTS: Record<string, () => Promise<void>> = {
   },
 
   async masters() {
-    const rows = []
-    for (const [count, slices] of SPREADS) {
-      const nodes = await startCluster(0, count)
-      const client = await connected(createCluster({ rootNodes: [{ url: (nodes[0] as RedisServer).url }] }))
-      const store = redisStore({ client, slices, timeoutMs: 10_000 })
-      const calls = await storeCallers(store, 4 * USERS)
-      const clocks = await Promise.all(nodes.map(cpuClock))
-      await inTurn(calls)
-
-      async function costs(calls: Call[]): Promise<number[]> {
-        const before = await Promise.all(clocks.map((cpu) => cpu()))
-        await inTurn(calls)
-        return Promise.all(clocks.map(async (cpu, at) => ((await cpu()) - (before[at] ?? 0)) / calls.length))
-      }
-
-      // Masters that take turns on one core keep emptying each other's caches. Sorted, each has it for a while.
-      const sliceOf = ({ user }: StoreCaller): string => store.sliceOf?.('shop', user) ?? ''
-      const sorted = calls.toSorted((a, b) => slotOf(sliceOf(a)) - slotOf(sliceOf(b)))
-      const rounds = []
-      while (rounds.length < ROUNDS) rounds.push({ sorted: await costs(sorted), mixed: await costs(calls) })
-      const shares = rounds.map(({ mixed }) => Math.max(...mixed) / mixed.reduce((a, b) => a + b))
-      rows.push({
-        Masters: count,
-        Slices: slices ?? 'none',
-        "The busiest master's share": `${whole(100 * median(shares))}%`,
-        'Its µs for each call, sorted': median(rounds.map((round) => Math.max(...round.sorted))).toFixed(1),
-        Mixed: median(rounds.map((round) => Math.max(...round.mixed))).toFixed(1),
-      })
-      await cleanUp()
-    }
-    printTable('One app, one call in flight', rows)
+    const spreads = []
+    for (const [masters, slices] of SPREADS) spreads.push(await startSpread(masters, slices))
+    // All take turns, so that a slow moment of the machine falls on them alike.
+    for (let round = 0; round < ROUNDS; round++) for (const spread of spreads) await spread.runRound()
+    printTable(
+      'One app, one call in flight',
+      spreads.map((spread) => spread.row()),
+    )
   },
 }
 

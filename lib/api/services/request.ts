@@ -36,9 +36,8 @@ function dropTickets(req: Incoming): void {
   if (Object.hasOwn(req, 'query')) Reflect.deleteProperty(Object(req.query) as object, TICKET_PARAMETER)
 }
 
-/** Node's own symbols for two properties of a request. Reading `headersDistinct` makes the second. */
-const sample = new IncomingMessage(new Socket())
-void sample.headersDistinct
+// Node keeps two things that we need under symbols of its own. Setting `headersDistinct` brings out the second.
+const sample = Object.assign(new IncomingMessage(new Socket()), { headersDistinct: null })
 const [HEADER_COUNT, DISTINCT] = ['kHeadersCount', 'kHeadersDistinct'].map((name) =>
   Object.getOwnPropertySymbols(sample).find(({ description }) => description === name),
 )
