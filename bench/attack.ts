@@ -4,7 +4,7 @@ import { attackRun, ATTACKS, DEFENCES } from './support/attack-run'
 import { loginTarget } from './support/attack-targets'
 import { type BusyRun, busyRun } from './support/busy-run'
 import { crowdChart } from './support/crowd-chart'
-import { addressesCurve, apiCurve, beside, loginCurve } from './support/crowd-curves'
+import { addressesCurve, apiCurve, beside, loginCurve, worstOf } from './support/crowd-curves'
 import {
   atReleasedStore,
   atStore,
@@ -17,6 +17,7 @@ import {
 } from './support/crowd-measures'
 import { officeRun } from './support/crowd-run'
 import { accounts, addresses, allocation, type Crowd } from './support/crowds'
+import { SCREEN } from './support/defaults'
 import { printTable, runBenchmark, whole } from './support/report'
 import { watchingTables } from './support/store-size'
 import { storeTarget } from './support/store-targets'
@@ -131,7 +132,7 @@ runBenchmark({
         tactic,
         isCold,
         windows: HOUR,
-        callsPerVisit: 15,
+        callsPerVisit: SCREEN,
         workers: [5, 20],
       }
       const both = [await atStore(run), await atReleasedStore(run)]
@@ -144,6 +145,36 @@ runBenchmark({
       })
     }
     printTable('An hour of 500 accounts at the API, against screens of 15 calls (and with 0.2.0)', rows)
+  },
+
+  async quiet() {
+    const rows = []
+    for (const load of [0.01, 0.05]) {
+      for (const size of [110, 250, 500]) {
+        const run = { quota: 'api', crowd: accounts(size), tactic: 'informed, sparing' } as const
+        const { visits } = await atStore({ ...run, load, windows: HOUR, callsPerVisit: SCREEN })
+        rows.push({ 'Honest load': percent(load), Accounts: size, 'Screens whole': percent(mean(visits)) })
+      }
+    }
+    printTable('An hour at the API of a quieter app', rows)
+  },
+
+  async light() {
+    const rows = []
+    for (const size of [500, 800, 1000]) {
+      for (const isCold of [false, true]) {
+        const run = { quota: 'api' as const, crowd: accounts(size), windows: HOUR, workers: [5], isCold }
+        const runs = (['informed, all in', 'informed, late'] as const).map((tactic) => ({ ...run, tactic }))
+        const [now, before] = [await worstOf(runs, atStore), await worstOf(runs, atReleasedStore)]
+        rows.push({
+          Accounts: isCold ? `${whole(size)}, cold` : whole(size),
+          'Visits of 5 calls': beside(now.visits, before.visits),
+          'Worst window': beside(now.window, before.window),
+          Worker: beside(now.worker, before.worker),
+        })
+      }
+    }
+    printTable('An hour of light callers, against accounts that take screens (and with 0.2.0)', rows)
   },
 
   async honest() {

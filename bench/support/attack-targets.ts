@@ -28,6 +28,8 @@ export interface Target extends Attempt {
   count(): Promise<number>
   /** A short cut: takes in one step what the caller could take before the rule applies, up to `most`. */
   takeFreely?(caller: Caller, most: number): Promise<number>
+  /** Whether a newcomer's screen would be served. It takes nothing. */
+  hasRoomForScreen?(): Promise<boolean>
 }
 
 export interface TargetOptions {

@@ -3,6 +3,7 @@ import type { Panel, Point } from './crowd-chart'
 import { atReleasedStore, atStore, HOUR, mean, percent, type Run } from './crowd-measures'
 import type { Served } from './crowd-run'
 import { accounts, addresses } from './crowds'
+import { SCREEN } from './defaults'
 import { printTable, whole } from './report'
 
 /** The figure, and that of 0.2.0 in brackets. */
@@ -32,15 +33,16 @@ export async function addressesCurve(): Promise<Panel> {
   return { title: 'New users, no signInWhenBusy', unit: 'addresses, each in its own network', on, off }
 }
 
-/** What the worst of these runs leaves, of the visits and of the worker's requests. */
-async function worstOf(
+/** What the worst of these runs leaves: of the visits, of those in one window, and of the worker's requests. */
+export async function worstOf(
   runs: Run[],
   measure: (run: Run) => Promise<Served>,
-): Promise<Record<'visits' | 'worker', number>> {
-  const worst = { visits: 1, worker: 1 }
+): Promise<Record<'visits' | 'window' | 'worker', number>> {
+  const worst = { visits: 1, window: 1, worker: 1 }
   for (const run of runs) {
     const { visits, workers } = await measure(run)
     worst.visits = Math.min(worst.visits, mean(visits))
+    worst.window = Math.min(worst.window, ...visits)
     worst.worker = Math.min(worst.worker, ...workers)
   }
   return worst
@@ -49,7 +51,7 @@ async function worstOf(
 export async function loginCurve(): Promise<Panel> {
   const [on, off]: [Point[], Point[]] = [[], []]
   const rows = []
-  for (const size of [10, 50, 60, 90, 110, 500, 1000, 2000, 3000]) {
+  for (const size of [10, 60, 90, 110, 200, 500, 1000, 2000, 3000]) {
     const run: Run = {
       quota: 'signedIn',
       crowd: accounts(size),
@@ -90,7 +92,10 @@ export async function apiCurve(): Promise<Panel> {
       workers: [5],
     }
     const [now, before] = [await worstOf([run], atStore), await worstOf([run], atReleasedStore)]
-    const screensWhole = await worstOf([{ ...run, tactic: 'informed, sparing', callsPerVisit: 15 }], atStore)
+    const screensWhole = await worstOf(
+      [{ ...run, tactic: 'informed, sparing', callsPerVisit: SCREEN }],
+      atStore,
+    )
     on.push([size, now.visits])
     off.push([size, await withoutRule(run)])
     screens.push([size, screensWhole.visits])

@@ -22,6 +22,8 @@ export interface CrowdRun {
   windows: number
   /** Default: callers of the attackers' kind. */
   honest?: QuotaName
+  /** What the visitors ask for, as a part of the limit. Default: a tenth. */
+  load?: number
   /** What a visitor asks for, all at once. */
   callsPerVisit?: number
   /** Users who stay for the whole run, by how many requests each makes in a window. */
@@ -35,6 +37,8 @@ export interface CrowdRun {
 export interface Served {
   /** For each window, the part of the visits that was served whole. */
   visits: number[]
+  /** For each window, the part of the visitors' requests that was served. */
+  requests: number[]
   /** For each worker, the part of its requests that was served. */
   workers: number[]
 }
@@ -55,8 +59,11 @@ class Score {
   #asked = 0
   #served = 0
 
-  async add(times: number, attempt: () => Promise<boolean>): Promise<void> {
+  /** Returns how many of these were served. */
+  async add(times: number, attempt: () => Promise<boolean>): Promise<number> {
+    const before = this.#served
     for (this.#asked += times; times > 0; times--) if (await attempt()) this.#served++
+    return this.#served - before
   }
 
   get part(): number {
@@ -66,18 +73,17 @@ class Score {
 
 export const simulate = (run: CrowdRun): Promise<Served> =>
   onSimulatedClock(async (clock) => {
-    const { honest = run.quota, callsPerVisit = CALLS_PER_VISIT[honest] } = run
+    const { honest = run.quota, callsPerVisit = CALLS_PER_VISIT[honest], load = 0.1 } = run
     const target = run.target()
     const attack = TACTICS[run.tactic]({ ...run, target })
-    const visitsPerWindow = QUOTAS[honest].limit / 10 / callsPerVisit
+    const visitsPerWindow = Math.round(QUOTAS[honest].limit * load) / callsPerVisit
     const workers = (run.workers ?? []).map((pace) => ({ pace, score: new Score() }))
-    const visits: number[] = []
+    const [visits, requests]: [number[], number[]] = [[], []]
     let visitors = 0
 
-    async function visit(): Promise<boolean> {
-      const [caller, calls] = [visitor(honest, visitors++), new Score()]
-      await calls.add(callsPerVisit, () => target(caller))
-      return calls.part === 1
+    async function visit(calls: Score): Promise<boolean> {
+      const caller = visitor(honest, visitors++)
+      return (await calls.add(callsPerVisit, () => target(caller))) === callsPerVisit
     }
 
     async function work(tick: number): Promise<void> {
@@ -87,24 +93,31 @@ export const simulate = (run: CrowdRun): Promise<Served> =>
     }
 
     for (let window = run.isCold ? 0 : -WARM_UP; window < run.windows; window++) {
-      const whole = new Score()
+      const [whole, calls] = [new Score(), new Score()]
+      const visitIn = (tick: number): Promise<number> =>
+        whole.add(dueIn(tick, visitsPerWindow), () => visit(calls))
       for (let tick = window * TICKS_PER_WINDOW; tick < (window + 1) * TICKS_PER_WINDOW; tick++) {
         if (window >= 0) await attack()
         // Whoever comes last in a tick loses its races, so visitors and workers take turns at that.
-        if (window % 2 === 0) await whole.add(dueIn(tick, visitsPerWindow), visit)
+        if (window % 2 === 0) await visitIn(tick)
         if (window >= 0) await work(tick)
-        if (window % 2 !== 0) await whole.add(dueIn(tick, visitsPerWindow), visit)
+        if (window % 2 !== 0) await visitIn(tick)
         clock.advance(WINDOW_MS / TICKS_PER_WINDOW)
       }
-      if (window >= 0) visits.push(whole.part)
+      if (window >= 0) {
+        visits.push(whole.part)
+        requests.push(calls.part)
+      }
       // Lets the store sweep.
       await setImmediate()
     }
     run.atEnd?.()
-    return { visits, workers: workers.map(({ score }) => score.part) }
+    return { visits, requests, workers: workers.map(({ score }) => score.part) }
   })
 
-export const crowdRun = async (run: CrowdRun): Promise<number[]> => (await simulate(run)).visits
+/** For each window of a cold run, the part of the honest requests that was served. */
+export const crowdRun = async (run: CrowdRun): Promise<number[]> =>
+  (await simulate({ ...run, isCold: true })).requests
 
 /**
  * No attacker: an office of 200 behind one address arrives over three windows, and a third abandon the

@@ -7,6 +7,9 @@ export const QUOTAS = {
   api: { limit: 30_000, share: 300, little: 6 },
 }
 
+/** The calls of a first screen. */
+export const SCREEN = 15
+
 export type QuotaName = keyof typeof QUOTAS
 
 /** The attacker and the honest callers each move once in a tick. */

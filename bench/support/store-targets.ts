@@ -7,7 +7,7 @@ import type { Charge, Charged } from '../../lib/stores/charges'
 import { crowdOfUsers, thresholdOf } from '../../lib/stores/crowd'
 import { memoryStore } from '../../lib/stores/memory'
 import type { Caller, Target } from './attack-targets'
-import { type QuotaName, QUOTAS, WINDOW_MS } from './defaults'
+import { type QuotaName, QUOTAS, SCREEN, WINDOW_MS } from './defaults'
 
 interface Limits {
   limit?: number
@@ -41,18 +41,20 @@ export function loginsAt(
   }
 }
 
-export function callsAt(
-  store: Store,
-  options: Limits & { share?: number; userWindowMs?: number } = {},
-): (caller: { user?: string; cost?: number }) => Promise<Charged> {
+type CallLimits = Limits & { share?: number; userWindowMs?: number }
+
+function callCharges(user: string, cost: number, options: CallLimits): [own: Charge, shared: Charge] {
   const { limit = QUOTAS.api.limit, share = QUOTAS.api.share, userWindowMs = WINDOW_MS, crowd } = options
-  return ({ user = '', cost = 1 }) => {
-    const own: Charge = { name: 'user', subject: user, limit: share, windowMs: userWindowMs, cost }
-    const shared: Charge = { name: 'client', subject: 'shop', limit, windowMs: WINDOW_MS, cost }
-    shared.crowd = crowdOfUsers(own, shared, crowd)
-    return store.charge('shop', [own, shared])
-  }
+  const own: Charge = { name: 'user', subject: user, limit: share, windowMs: userWindowMs, cost }
+  const shared: Charge = { name: 'client', subject: 'shop', limit, windowMs: WINDOW_MS, cost }
+  shared.crowd = crowdOfUsers(own, shared, crowd)
+  return [own, shared]
 }
+
+export const callsAt =
+  (store: Store, options: CallLimits = {}) =>
+  ({ user = '', cost = 1 }: { user?: string; cost?: number }): Promise<Charged> =>
+    store.charge('shop', callCharges(user, cost, options))
 
 /** The store of 0.2.0 reads only the parts of a charge that it knows, so given one, this has that version's rule. */
 export function storeTarget(quota: QuotaName, crowd?: boolean, store = memoryStore()): Target {
@@ -73,5 +75,10 @@ export function storeTarget(quota: QuotaName, crowd?: boolean, store = memorySto
     const cost = Math.min(most, share - (await used('user', user)), thresholdOf(limit) - (await count()))
     return cost > 0 && (await call({ user, cost })).outcome === 'admitted' ? cost : 0
   }
-  return Object.assign(attempt, { count, takeFreely })
+  async function hasRoomForScreen(): Promise<boolean> {
+    const [own, shared] = callCharges('nobody', SCREEN, { crowd })
+    const { usages } = await store.charge('shop', [{ ...own, limit: 0 }, shared])
+    return !usages[1]?.exceeded
+  }
+  return Object.assign(attempt, { count, takeFreely, hasRoomForScreen })
 }

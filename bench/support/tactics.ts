@@ -59,8 +59,8 @@ const patient: Tactic = (attack) => {
 /** Every member asks once in five windows, whatever the answers. */
 const flood: Tactic = (attack) => atPace(attack, attack.crowd.size / 5)
 
-/** A few addresses fill all that heavy callers may have, and the rest are saved for the last part. */
-const informedAddresses: Tactic = (attack) => {
+/** A few members fill all that heavy callers may have, and the rest are saved for the last part. */
+const split: Tactic = (attack) => {
   const { size } = attack.crowd
   const { limit, share, little } = QUOTAS[attack.quota]
   const heavies = Math.min(size, Math.ceil((0.8 * limit) / share))
@@ -74,7 +74,14 @@ const informedAddresses: Tactic = (attack) => {
 }
 
 /** Until the quota is `full`, accounts are used by their debts: the highest first, or the lowest. */
-type Stage = { full: number; first: 'debtors' | 'fresh' }
+interface Stage {
+  full: number
+  first: 'debtors' | 'fresh'
+  /** Ends sooner, once a newcomer's screen would be refused. */
+  breaksScreens?: true
+  /** Begins only this far into the attack's first window. */
+  from?: number
+}
 
 /**
  * Sees the quota's count, and knows each account's debt and when its window is clear.
@@ -82,6 +89,7 @@ type Stage = { full: number; first: 'debtors' | 'fresh' }
  */
 function informedAccounts(attack: Attack, stages: Stage[], keepsInStep = false): () => Promise<void> {
   const { limit, little } = QUOTAS[attack.quota]
+  let startedAt: number | undefined
   const accounts = Array.from({ length: attack.crowd.size }, (_, index) => ({
     index,
     debt: 0,
@@ -89,7 +97,8 @@ function informedAccounts(attack: Attack, stages: Stage[], keepsInStep = false):
     clearAt: 0,
   }))
 
-  async function fill({ full, first }: Stage): Promise<void> {
+  async function fill({ full, first, breaksScreens, from = 0 }: Stage): Promise<void> {
+    if (Date.now() < (startedAt ??= Date.now()) + from * WINDOW_MS) return
     const goal = Math.round(full * limit)
     let count = await attack.target.count()
     const isNewBucket = bucketEnd(Date.now() - 1, WINDOW_MS) < Date.now()
@@ -98,16 +107,17 @@ function informedAccounts(attack: Attack, stages: Stage[], keepsInStep = false):
     const ready = accounts.filter(({ taken }) => taken < little || count < 0.8 * limit)
     ready.sort((a, b) => (first === 'debtors' ? b.debt - a.debt : a.debt - b.debt))
 
-    let areDebtorsOut = false
+    let refusedDebt = Infinity
     for (const account of ready) {
       if (count >= goal) return
-      if (areDebtorsOut && account.debt >= little) continue
+      if (account.debt >= refusedDebt) continue
+      if (breaksScreens && count >= 0.8 * limit && !(await attack.target.hasRoomForScreen?.())) return
       const taken = await takeAll(attack, account.index, goal - count)
       count += taken
       account.debt += Math.max(0, Math.min(taken, count - 0.8 * limit))
       account.taken += taken
       if (taken > 0) account.clearAt = bucketEnd(Date.now(), WINDOW_MS) + WINDOW_MS
-      if (account.taken < little) areDebtorsOut = true
+      if (account.taken < little) refusedDebt = Math.max(little, account.debt)
     }
   }
 
@@ -116,31 +126,36 @@ function informedAccounts(attack: Attack, stages: Stage[], keepsInStep = false):
   }
 }
 
+const allIn = (attack: Attack, from: number): (() => Promise<void>) =>
+  informedAccounts(attack, [
+    { full: 0.8, first: 'debtors' },
+    { full: 0.93, first: 'fresh', from },
+    { full: 1, first: 'debtors', from },
+  ])
+
 export const TACTICS = {
   greedy,
   'one by one': oneByOne,
   patient,
   flood,
+  split,
 
   /** Keeps the quota full for as long as it can. */
   informed: (attack) =>
-    attack.quota === 'anonymous'
-      ? informedAddresses(attack)
-      : informedAccounts(attack, [{ full: 1, first: 'debtors' }]),
+    attack.quota === 'anonymous' ? split(attack) : informedAccounts(attack, [{ full: 1, first: 'debtors' }]),
 
   /** The same, but begins each round as a bucket ends, which is when its accounts become light again. */
   'informed, in step': (attack) => informedAccounts(attack, [{ full: 1, first: 'debtors' }], true),
 
   /** Takes just enough of the API's quota to break screens. */
-  'informed, sparing': (attack) => informedAccounts(attack, [{ full: 0.95, first: 'debtors' }]),
+  'informed, sparing': (attack) =>
+    informedAccounts(attack, [{ full: 1, first: 'debtors', breaksScreens: true }]),
 
   /** Takes screens with its freshest accounts, so that the others are left for the very top. */
-  'informed, all in': (attack) =>
-    informedAccounts(attack, [
-      { full: 0.8, first: 'debtors' },
-      { full: 0.95, first: 'fresh' },
-      { full: 1, first: 'debtors' },
-    ]),
+  'informed, all in': (attack) => allIn(attack, 0),
+
+  /** The same, but waits until its first calls will soon leave the window, when screens may take the most. */
+  'informed, late': (attack) => allIn(attack, 0.8),
 } satisfies Record<string, Tactic>
 
 export type TacticName = keyof typeof TACTICS

@@ -4,7 +4,8 @@ import type { QuotaKind } from '../common/events'
 export const WINDOW_BUCKETS = 20
 
 /** Counts that only the crowd rule keeps. `Crowd` says what each is for. */
-export type TallyKind = 'taken' | 'debt' | 'api-debt' | 'login-debt' | 'filled' | 'light' | 'heavy'
+export type TallyKind =
+  'taken' | 'debt' | 'api-debt' | 'login-debt' | 'newcomers' | 'turned-away' | 'light' | 'heavy'
 
 /** Names one sliding window. */
 export interface WindowId {
@@ -30,15 +31,17 @@ export interface Crowd {
    * `little`. Absent if another charge of the call counts there already.
    */
   entry?: 'add' | 'renew'
-  /** At the API, what the user has taken from the last fifth. While this is small, they may load a screen. */
-  credit?: Tally
   /**
-   * At login, what the user has taken from the last fifth. Once the quota has been full, its last tenth is
-   * for users with little of this.
+   * What the user has taken from the last fifth in the past hour. While this is little they are a newcomer,
+   * and may take that much at once: a first screen.
    */
   debt?: Tally
-  /** Gets a hit from each charge that takes the last of the quota. */
-  filled?: WindowId
+  /** Keeps a part of the quota for newcomers, once one of them has been turned away. */
+  newcomers?: {
+    /** What they took from the last fifth in this window. Its `little` is the size of their part. */
+    taken: Tally
+    turnedAway: WindowId
+  }
   /** What all light callers, and all heavy ones, took of a quota that they share with signed-in users. */
   pools?: {
     /** Light callers may go past the charge's limit, up to `fullLimit`, while this is little. */

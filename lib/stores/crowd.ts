@@ -1,6 +1,6 @@
 // The crowd rule's numbers, and when it applies. docs/quotas.md explains the rule.
 import { DAY } from '../common/time'
-import type { Charge, Crowd } from './charges'
+import type { Charge, Crowd, Tally } from './charges'
 
 type Shared = Pick<Charge, 'limit' | 'windowMs'>
 
@@ -10,7 +10,7 @@ const MIN_SHARES = 10
 /** "Little" is this part of a full share. */
 const LITTLE_PER_SHARE = 50
 
-/** A small screen is this part of a full share. */
+/** A first screen is this part of a full share. */
 const SCREENS_PER_SHARE = 20
 
 const WINDOWS_REMEMBERED = 60
@@ -23,18 +23,12 @@ export const STEPS = 3
 export const STEPS_PER_LIMIT = 200
 
 /**
- * How many small screens a user of the API may load, until the quota is so many percent full.
- * Fresh accounts can take this too, so it stops short of the limit, which leaves room for light callers.
+ * A first screen is more than little, so it must leave room for light callers. If they went on to take
+ * `LIGHT_PERCENT` of the quota in each window, it must never get fuller than `SCREENS_PERCENT`.
+ * The rest is for what a crowd of light callers may add.
  */
-export const SCREENS = [
-  { screens: 2, percent: 85 },
-  { screens: 1, percent: 95 },
-]
-
-/** Once the login quota has been full, users who are in debt are served until it is so many percent full. */
-export const DEBTORS_PERCENT = 90
-
-export const percentOf = (limit: number, percent: number): number => Math.floor((limit * percent) / 100)
+export const LIGHT_PERCENT = 11
+export const SCREENS_PERCENT = 93
 
 /** While a quota's count is under this, the rule refuses nobody. */
 export const thresholdOf = (limit: number): number => Math.ceil((limit * 4) / 5)
@@ -59,13 +53,13 @@ export function crowdOfUsers(
   if (!isCrowdRuleOn(option, limit, share)) return undefined
   const { name, subject } = own
   const little = littleOf(share)
-  const credit: Crowd['credit'] = {
+  const debt: Tally = {
     name: 'api-debt',
     subject,
     windowMs: debtLifetime(windowMs),
     little: Math.floor(share / SCREENS_PER_SHARE),
   }
-  if (own.windowMs === windowMs) return { tallies: [{ name, subject, windowMs, little }], credit }
+  if (own.windowMs === windowMs) return { tallies: [{ name, subject, windowMs, little }], debt }
   // The user's own window covers another span of time, so it cannot say what they hold of this one.
-  return { tallies: [{ name: 'taken', subject, windowMs, little }], credit, entry: 'add' }
+  return { tallies: [{ name: 'taken', subject, windowMs, little }], debt, entry: 'add' }
 }

@@ -69,3 +69,27 @@ describe.each([
     expect(checked).toBeGreaterThan(30)
   })
 })
+
+it('calls that Redis decides in one batch get the answers that they would one by one', async () => {
+  const caller = fc.record({ user: fc.nat(99).map(String), cost: fc.nat(12) }, { requiredKeys: ['user'] })
+  const batch = fc.tuple(fc.nat(6000), fc.array(caller, { minLength: 5, maxLength: 25 }))
+  function attemptsAt(store) {
+    const login = loginsAt(store, { limit: 50 })
+    const call = callsAt(store, { limit: 400, share: 200, crowd: true })
+    return (caller) => ('cost' in caller ? call(caller) : login(caller))
+  }
+  const crowded = new Set()
+  await fc.assert(
+    fc.asyncProperty(fc.array(batch, { minLength: 120, maxLength: 120 }), async (batches) => {
+      const [inMemory, inRedis] = [attemptsAt(memoryStore()), attemptsAt(onRedis())]
+      for (const [pause, callers] of batches) {
+        clock.now += pause
+        const answers = await Promise.all(callers.map(inMemory))
+        expect(await Promise.all(callers.map(inRedis))).toEqual(answers)
+        for (const { usages } of answers) crowded.add(usages.findIndex(({ crowd }) => crowd))
+      }
+    }),
+    { seed: SEED, numRuns: 2, endOnFailure: true },
+  )
+  expect(crowded).toEqual(new Set([-1, 0, 1]))
+})

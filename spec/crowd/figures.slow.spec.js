@@ -21,18 +21,29 @@ describe.each(['greedy', 'patient'])('P9: against %s attackers', (tactic) => {
   })
 })
 
-describe.each(['greedy', 'patient', 'one by one', 'informed'])('P9: against %s attackers', (tactic) => {
-  it.each([
-    [8, 'anonymous', 'anonymous'],
-    [50, 'signedIn', 'signedIn'],
-    [50, 'signedIn', 'anonymous'],
-    [500, 'api', 'api'],
-  ])('%d of them, %s, leave light %s callers served throughout', async (size, quota, honest) => {
-    const crowd = (quota === 'anonymous' ? addresses : accounts)(size)
-    const served = await atStore({ quota, honest, crowd, tactic, windows: 2 })
+describe.each(['greedy', 'patient', 'one by one', 'split', 'informed'])(
+  'P9: against %s attackers',
+  (tactic) => {
+    it.each([
+      [8, 'anonymous', 'anonymous'],
+      [50, 'signedIn', 'signedIn'],
+      [50, 'signedIn', 'anonymous'],
+      [500, 'api', 'api'],
+    ])('%d of them, %s, leave light %s callers served throughout', async (size, quota, honest) => {
+      const crowd = (quota === 'anonymous' ? addresses : accounts)(size)
+      const served = await atStore({ quota, honest, crowd, tactic, windows: 2 })
+      expect(Math.min(...served)).toBeGreaterThanOrEqual(0.95)
+    })
+  },
+)
+
+it.each(['informed, all in', 'informed, late'])(
+  'P9: 500 accounts that take screens, %s, leave light callers served throughout',
+  async (tactic) => {
+    const served = await atStore({ quota: 'api', crowd: accounts(500), tactic, windows: 2 })
     expect(Math.min(...served)).toBeGreaterThanOrEqual(0.95)
-  })
-})
+  },
+)
 
 it.each(['one by one', 'informed, sparing', 'informed, all in'])(
   'P9: 500 accounts, %s, break screens for under 3 windows of the hour, and a light worker is served',
@@ -44,31 +55,40 @@ it.each(['one by one', 'informed, sparing', 'informed, all in'])(
   },
 )
 
-it.each(['informed', 'informed, in step'])(
-  'P9: 2,000 accounts, %s, do not lock the login for an hour',
-  async (tactic) => {
-    const served = await atStore({
+describe.each(['informed', 'informed, in step'])('P9: at login, against %s attackers', (tactic) => {
+  const against = (size, windows) =>
+    simulate({
       quota: 'signedIn',
-      crowd: accounts(2000),
+      crowd: accounts(size),
       tactic,
-      windows: 45,
+      windows,
+      workers: [1],
       isCold: true,
+      target: () => storeTarget('signedIn'),
     })
-    expect([served[0], served.at(-1)]).toEqual([0, 1])
-  },
-)
+
+  it('2,000 accounts do not keep newcomers out for an hour', async () => {
+    const { visits } = await against(2000, 45)
+    expect(visits[0]).toBe(0)
+    expect(visits.at(-1)).toBeGreaterThan(0.5)
+  })
+
+  it.each([60, 110])('%d accounts do not keep out a user who signs in every window', async (size) => {
+    expect((await against(size, 60)).workers[0]).toBeGreaterThanOrEqual(0.9)
+  })
+})
 
 it.each(['greedy', 'informed'])(
   'P13: against 100,000 networks, %s, every new user is served',
   async (tactic) => {
-    const run = { quota: 'anonymous', crowd: addresses(100_000), tactic, windows: 2, isCold: true }
+    const run = { quota: 'anonymous', crowd: addresses(100_000), tactic, windows: 2 }
     expect(await crowdRun({ ...run, target: () => loginTarget({ signInWhenBusy: true }) })).toEqual([1, 1])
     expect((await atStore(run))[0]).toBe(0)
   },
 )
 
 it('the same attack succeeds without the rule', async () => {
-  const run = { quota: 'signedIn', crowd: accounts(10), tactic: 'greedy', windows: 1, isCold: true }
+  const run = { quota: 'signedIn', crowd: accounts(10), tactic: 'greedy', windows: 1 }
   expect(await atStore(run, false)).toEqual([0])
 })
 
@@ -81,7 +101,7 @@ it.each([
   ['signedIn', accounts(80), 1, loginTarget],
   ['api', accounts(900), 1, apiTarget],
 ])('the middlewares give the figures that the store does: %s', async (quota, crowd, windows, target) => {
-  const run = { quota, crowd, tactic: 'informed', windows, isCold: true }
+  const run = { quota, crowd, tactic: 'informed', windows }
   const served = await crowdRun({ ...run, target })
   expect(served).toEqual(await atStore(run))
   expect(Math.min(...served)).toBeLessThan(0.95)

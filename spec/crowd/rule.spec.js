@@ -21,16 +21,16 @@ describe.each(Object.entries(STORES))('in %s', (_, newStore) => {
       const call = callsAt(newStore(), small)
       expect(await fill(call, 799)).toBe(799)
       expect(await admitted(2, () => call({ user: 'a burst', cost: 40 }))).toBe(1)
-      expect(await admitted(12, () => call({ user: 'ada' }))).toBe(10)
+      expect(await admitted(5, () => call({ user: 'ada' }))).toBe(2)
       expect((await call({ user: 'ada' })).usages[1]).toMatchObject({ exceeded: true, crowd: true })
       expect(isAdmitted(await call({ user: 'ada', cost: 0 }))).toBe(true)
-      expect(isAdmitted(await call({ user: 'grace', cost: 11 }))).toBe(false)
+      expect(isAdmitted(await call({ user: 'grace', cost: 3 }))).toBe(false)
     })
 
     it('are refused heaviest first, if they are in debt', async () => {
       const call = callsAt(newStore(), small)
       await fill(call, 800)
-      await times(4, (user) => call({ user: `${user}`, cost: 10 }))
+      await times(4, (user) => call({ user: `${user}`, cost: 5 }))
       clock.now += TWO_WINDOWS
       await fill(call, 800)
       const taken = []

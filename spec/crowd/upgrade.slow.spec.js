@@ -15,7 +15,7 @@ it('a process of 0.2.0 shares the windows, keeps its own rule, and leaves debts 
     timeoutMs: 30_000,
   }
   const [before, now] = [released.redisStore(options), redisStore(options)]
-  const fill = () => callsAt(before, { share: 30_000 })({ user: 'strangers', cost: 27_000 })
+  const fill = () => callsAt(before, { share: 30_000 })({ user: 'strangers', cost: 24_500 })
   async function screenAt(store) {
     let served = 0
     while (isAdmitted(await callsAt(store)({ user: 'ada' }))) served++

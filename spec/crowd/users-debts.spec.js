@@ -29,27 +29,59 @@ function apiAt(store) {
 describe.each(Object.entries(STORES))('in %s', (_, newStore) => {
   describe('P9: at the API', () => {
     it.each([
-      [24_450, 30],
-      [25_470, 30],
-      [25_480, 20],
-      [25_500, 15],
-      [28_485, 15],
-      [28_490, 10],
-      [28_500, 6],
+      [24_450, 15],
+      [24_585, 15],
+      [24_590, 10],
+      [24_600, 6],
       [29_996, 4],
-    ])('with %d taken, a newcomer gets %d calls', async (count, calls) => {
+    ])('with %d taken just now, a newcomer gets %d calls', async (count, calls) => {
       const { fillTo, screen } = apiAt(newStore())
       await fillTo(count)
       expect(await screen('ada')).toBe(calls)
     })
 
+    it.each([
+      [0.5, 26_240],
+      [1, 27_890],
+    ])(
+      'a screen may go higher as room nears: after %d of a window, 10 calls past %d',
+      async (part, count) => {
+        const { fillTo, screen } = apiAt(newStore())
+        await fillTo(count)
+        clock.now += part * WINDOW
+        expect(await screen('ada')).toBe(10)
+      },
+    )
+
+    it('a screen counts on what earlier calls will give back, and on no more', async () => {
+      const calls = []
+      for (const earlier of [1, 1000]) {
+        const { fillTo, screen } = apiAt(newStore())
+        await fillTo(earlier)
+        await fillTo(25_200 - earlier, WINDOW - 1000)
+        calls.push(await screen('ada'))
+      }
+      expect(calls).toEqual([6, 15])
+    })
+
+    it('a screen is told when it will leave room enough', async () => {
+      const { fillTo, call } = apiAt(newStore())
+      await fillTo(26_235)
+      const screen = () => call({ user: 'ada', cost: 15 })
+      expect((await screen()).usages[1]).toMatchObject({ crowd: true, resetMs: WINDOW / 2 - 1 })
+      clock.now += WINDOW / 2 - 1
+      expect(isAdmitted(await screen())).toBe(false)
+      clock.now += 1
+      expect(isAdmitted(await screen())).toBe(true)
+    })
+
     it('a user gets a screen once in 60 windows, and little in each', async () => {
       const { fillTo, screen } = apiAt(newStore())
-      await fillTo(27_000)
+      await fillTo(24_500)
       expect([await screen('ada'), await screen('grace')]).toEqual([15, 15])
-      await fillTo(27_000, 58 * WINDOW)
+      await fillTo(24_500, 58 * WINDOW)
       expect(await screen('ada')).toBe(6)
-      await fillTo(27_000, 2 * WINDOW + 1)
+      await fillTo(24_500, 2 * WINDOW + 1)
       expect([await screen('ada'), await screen('grace')]).toEqual([9, 15])
     })
 
@@ -58,15 +90,15 @@ describe.each(Object.entries(STORES))('in %s', (_, newStore) => {
       await fillTo(23_900)
       await call({ user: 'ada', cost: 100 })
       expect(await screen('ada')).toBe(0)
-      await fillTo(27_000)
+      await fillTo(24_500)
       expect(await screen('ada')).toBe(15)
     })
 
-    it('a call that only credit can admit is told when the debt ends', async () => {
+    it('a call that only a newcomer may make is told when the debt ends', async () => {
       const { fillTo, screen, call } = apiAt(newStore())
-      await fillTo(27_000)
+      await fillTo(24_500)
       await screen('ada')
-      await fillTo(27_000, 60 * WINDOW - 1000)
+      await fillTo(24_500, 60 * WINDOW - 1000)
       expect((await call({ user: 'ada', cost: 10 })).usages[1]).toMatchObject({ crowd: true, resetMs: 1000 })
       clock.now += 1001
       expect(isAdmitted(await call({ user: 'ada', cost: 10 }))).toBe(true)
@@ -74,46 +106,128 @@ describe.each(Object.entries(STORES))('in %s', (_, newStore) => {
   })
 
   describe('P9: at login', () => {
-    // Little is 1, and the last tenth starts at 45.
-    function loginsWithADebtor() {
-      const login = loginsAt(newStore(), { limit: 50 })
-      let strangers = 0
-      const fillTo = async (count, after = 2 * WINDOW) => {
+    // Little is 2, and the newcomers' part is 100.
+    function loginsAtDefaults() {
+      const store = newStore()
+      const login = loginsAt(store)
+      const strangers = { name: 'login', subject: 'shop', limit: 1000, windowMs: WINDOW }
+      const isServed = async (user) => isAdmitted(await login({ user }))
+      async function fillTo(cost, after = 2 * WINDOW) {
         clock.now += after
-        expect(await admitted(count, () => login({ user: `stranger ${strangers++}` }))).toBe(count)
+        expect(isAdmitted(await store.charge('shop', [{ ...strangers, cost }]))).toBe(true)
       }
-      return { login, fillTo, isServed: async (user) => isAdmitted(await login({ user })) }
+      return {
+        store,
+        login,
+        fillTo,
+        isServed,
+        async owe(user, windows) {
+          for (let window = 0; window < windows; window++) {
+            await fillTo(900)
+            expect(await admitted(2, () => login({ user }))).toBe(2)
+          }
+        },
+        /** Fills the quota, lets `knock` try it just before it empties, and fills it again to `count`. */
+        async afterKnock(knock, count) {
+          await fillTo(1000)
+          clock.now += WINDOW
+          expect(isAdmitted(await login(knock))).toBe(false)
+          await fillTo(count, 1)
+        },
+      }
     }
+    const NEWCOMER = { user: 'newcomer' }
 
-    it('a debt does not matter while the quota has not been full', async () => {
-      const { fillTo, isServed } = loginsWithADebtor()
-      for (let window = 0; window < 3; window++) {
-        await fillTo(48)
-        expect(await isServed('ada')).toBe(true)
+    it('a debt does not matter while no newcomer is turned away', async () => {
+      const { owe, fillTo, afterKnock, isServed } = loginsAtDefaults()
+      await owe('ada', 1)
+      await fillTo(999)
+      expect(await isServed('ada')).toBe(true)
+      await afterKnock({ user: 'ada' }, 999)
+      expect(await isServed('ada')).toBe(true)
+    })
+
+    it.each([
+      ['signed in', NEWCOMER],
+      ['not signed in', {}],
+    ])('once one is, %s, the last tenth is kept for newcomers for a window', async (_, knock) => {
+      const { owe, afterKnock, isServed, login } = loginsAtDefaults()
+      await owe('ada', 1)
+      await afterKnock(knock, 900)
+      expect((await login({ user: 'ada' })).usages[0]).toMatchObject({ crowd: true, resetMs: WINDOW - 1 })
+      expect(await admitted(3, () => login({ user: 'grace' }))).toBe(2)
+      clock.now += WINDOW
+      expect(await isServed('ada')).toBe(true)
+    })
+
+    it('a debtor must also leave free as much as they owe', async () => {
+      const { owe, afterKnock, isServed } = loginsAtDefaults()
+      await owe('ada', 2)
+      await owe('grace', 1)
+      await afterKnock(NEWCOMER, 896)
+      expect(await times(4, (turn) => isServed(['ada', 'grace'][turn % 2]))).toEqual([
+        false,
+        true,
+        false,
+        false,
+      ])
+    })
+
+    it('a debtor is told when enough of the debt ends', async () => {
+      const { owe, afterKnock, login } = loginsAtDefaults()
+      await owe('ada', 1)
+      const endsAt = clock.now + 60 * WINDOW
+      clock.now += 10 * WINDOW
+      await owe('ada', 1)
+      clock.now = endsAt - 3 * WINDOW - 1001
+      await afterKnock(NEWCOMER, 897)
+      expect((await login({ user: 'ada' })).usages[0]).toMatchObject({ crowd: true, resetMs: 1000 })
+      clock.now += 1001
+      expect(isAdmitted(await login({ user: 'ada' }))).toBe(true)
+    })
+
+    it('a caller who is heavy, or is refused short of the limit, is not a newcomer turned away', async () => {
+      const { store, owe, fillTo, login, isServed } = loginsAtDefaults()
+      await owe('ada', 1)
+      clock.now += 2 * WINDOW
+      await times(2, () => login({ user: 'heavy' }))
+      await fillTo(996, 0)
+      expect(isAdmitted(await loginsAt(store, { signInWhenBusy: true })({}))).toBe(false)
+      await fillTo(2, 0)
+      clock.now += WINDOW
+      expect(await isServed('heavy')).toBe(false)
+      await fillTo(999, 1)
+      expect(await isServed('ada')).toBe(true)
+    })
+
+    describe('newcomers who already hold a tenth', () => {
+      async function fillWithNewcomers({ fillTo, login }, after) {
+        await fillTo(900, after)
+        expect(await admitted(100, (index) => login({ user: `new ${index}` }))).toBe(100)
       }
-    })
+      async function knockAndRefill({ fillTo, isServed }) {
+        expect(await isServed('newcomer')).toBe(false)
+        clock.now += WINDOW
+        expect(await isServed('newcomer')).toBe(false)
+        await fillTo(950, 1)
+      }
 
-    it('once it has been full, the last tenth is kept from debtors for 60 windows', async () => {
-      const { fillTo, isServed } = loginsWithADebtor()
-      await fillTo(49)
-      expect(await isServed('ada')).toBe(true)
-      await fillTo(44)
-      expect(await isServed('ada')).toBe(true)
-      await fillTo(45, 57 * WINDOW)
-      expect([await isServed('ada'), await isServed('grace')]).toEqual([false, true])
-      clock.now += WINDOW / 2
-      expect(await isServed('ada')).toBe(false)
-      await fillTo(45, WINDOW)
-      expect(await isServed('ada')).toBe(true)
-    })
+      it('change nothing by being turned away', async () => {
+        const logins = loginsAtDefaults()
+        await logins.owe('ada', 1)
+        await fillWithNewcomers(logins)
+        await knockAndRefill(logins)
+        expect(await logins.isServed('ada')).toBe(true)
+      })
 
-    it('a crowd cannot hide that it was full by letting an address take the last place', async () => {
-      const { login, fillTo, isServed } = loginsWithADebtor()
-      await fillTo(48)
-      await login({ user: 'ada' })
-      expect(isAdmitted(await login({}))).toBe(true)
-      await fillTo(45)
-      expect(await isServed('ada')).toBe(false)
+      it('do not end the keeping of their part, so a crowd must bring fresh accounts in every window', async () => {
+        const logins = loginsAtDefaults()
+        await logins.owe('ada', 1)
+        await logins.afterKnock(NEWCOMER, 0)
+        await fillWithNewcomers(logins, 0)
+        await knockAndRefill(logins)
+        expect(await logins.isServed('ada')).toBe(false)
+      })
     })
   })
 })

@@ -1,5 +1,5 @@
 import { fingerprint } from '../../common/crypto'
-import type { Charge, Crowd, Tally, WindowId } from '../../stores/charges'
+import type { Charge, Crowd, Tally } from '../../stores/charges'
 import { debtLifetime, isCrowdRuleOn, littleOf } from '../../stores/crowd'
 import type { OneTimeId } from '../../tokens/client-id'
 import type { Client } from '../clients/registration'
@@ -55,12 +55,14 @@ function poolsOf(client: LoginLimits, parent: string): Crowd['pools'] {
   }
 }
 
-/** Remembers that the quota has been full, for as long as a debt lasts. */
-const filledOf = ({ quota }: LoginLimits, parent: string): WindowId => ({
-  name: 'filled',
-  subject: parent,
-  windowMs: debtLifetime(quota.windowMs),
-})
+/** A tenth. To fill that for an hour takes thousands of accounts, since each is a newcomer only once. */
+function newcomersOf(client: LoginLimits, parent: string): Crowd['newcomers'] {
+  const window = { subject: parent, windowMs: client.quota.windowMs }
+  return {
+    taken: { ...window, name: 'newcomers', little: partOf(client, 0.1) },
+    turnedAway: { ...window, name: 'turned-away' },
+  }
+}
 
 /** `own` is the same login's charge on the user's share. */
 function signedInCrowd(client: LoginLimits, id: Id, own: Charge): Crowd | undefined {
@@ -70,14 +72,14 @@ function signedInCrowd(client: LoginLimits, id: Id, own: Charge): Crowd | undefi
   return {
     tallies: [{ name, subject, windowMs, little }],
     debt: { name: 'login-debt', subject, windowMs: debtLifetime(windowMs), little },
-    filled: filledOf(client, id.parent),
+    newcomers: newcomersOf(client, id.parent),
   }
 }
 
 function anonymousCrowd(client: LoginLimits, id: Id, { browser, isSilent }: Visitor): Crowd | undefined {
   const debts = debtsFor(client, id, browser)
   if (!debts) return undefined
-  const shared = { pools: poolsOf(client, id.parent), filled: filledOf(client, id.parent) }
+  const shared = { pools: poolsOf(client, id.parent), newcomers: newcomersOf(client, id.parent) }
   const [own, ...networks] = debts
   if (!isSilent || !own) return { tallies: debts, entry: 'add', ...shared }
   // Honest pages try a silent login at each load. Those may use half of the allowed debt, which leaves room

@@ -1,8 +1,9 @@
 import { type Charge, type Charged, type WindowId, windowKey } from '../charges'
 import { thresholdOf } from '../crowd'
 import { assess, type Bucket, bucketEnd, liveBuckets, withHit } from '../sliding-window'
-import { assessInCrowd, enterInCrowd, payDebts, type Windows } from './crowd'
+import { assessInCrowd, enterInCrowd, payDebts } from './crowd'
 import type { ExpiringTable } from './expiring-table'
+import type { Windows } from './windows'
 
 type Table = ExpiringTable<Bucket[]>
 

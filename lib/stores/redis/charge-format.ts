@@ -30,7 +30,8 @@ const KEY_NAMES: Record<WindowId['name'], (subject: string) => string> = {
   paid: userKey,
   login: appKey,
   client: appKey,
-  filled: appKey,
+  newcomers: appKey,
+  'turned-away': appKey,
   light: appKey,
   heavy: appKey,
   custom: (subject) => `quota:${subject}`,
@@ -57,16 +58,15 @@ const writeTally = (keyOf: KeyOf, tally: Tally): unknown[] => [
   tally.little,
 ]
 
-/** [tallies, credit, entry, pools, debt, filled], cut short where the rest is absent. */
-function writeCrowd(keyOf: KeyOf, { tallies, credit, entry, pools, debt, filled }: Crowd): unknown[] {
+/** [tallies, debt, entry, pools, newcomers], cut short where the rest is absent. */
+function writeCrowd(keyOf: KeyOf, { tallies, debt, entry, pools, newcomers }: Crowd): unknown[] {
   // False stands for a missing part, since Lua reads JSON's null as a value that is true.
   const written = [
     tallies.map((tally) => writeTally(keyOf, tally)),
-    credit ? writeTally(keyOf, credit) : false,
+    debt ? writeTally(keyOf, debt) : false,
     entry ?? false,
     pools ? [writeTally(keyOf, pools.light), writeTally(keyOf, pools.heavy), pools.fullLimit] : false,
-    debt ? writeTally(keyOf, debt) : false,
-    filled ? writeWindow(keyOf, filled) : false,
+    newcomers ? [writeTally(keyOf, newcomers.taken), writeWindow(keyOf, newcomers.turnedAway)] : false,
   ]
   while (written.at(-1) === false) written.pop()
   return written

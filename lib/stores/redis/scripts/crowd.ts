@@ -1,5 +1,5 @@
 import { WINDOW_BUCKETS } from '../../charges'
-import { DEBTORS_PERCENT, SCREENS, STEPS, STEPS_PER_LIMIT } from '../../crowd'
+import { LIGHT_PERCENT, SCREENS_PERCENT, STEPS, STEPS_PER_LIMIT } from '../../crowd'
 
 /** The twin of ../../memory/crowd.ts, and a part of ./quotas.ts. A tally is [key, field, windowMs, little]. */
 export const CROWD = `
@@ -19,7 +19,8 @@ local function timeToWeighOne(window, most)
   if most < 0 then return windowMs end
   most = most - (window.added or 0)
   if most < 0 then return timeToLeave(now) end
-  for at = #window.stored - BUCKET_BYTES + 1, 1, -BUCKET_BYTES do
+  -- A new hit drops the buckets that have left the window, even before this batch is saved.
+  for at = #window.stored - BUCKET_BYTES + 1, window.added and window.oldest or 1, -BUCKET_BYTES do
     local lastHit, count = struct.unpack(BUCKET, window.stored, at)
     most = most - count
     if most < 0 then return timeToLeave(lastHit) end
@@ -35,35 +36,61 @@ local function timeToWeigh(tallies, weight, cost)
   return wait
 end
 
+-- The time until each bucket has left the window or is no obstacle. waitFor is given the count that lasts
+-- as long as the bucket does, and the time until it leaves.
+local function timeToPassBuckets(window, waitFor)
+  local wait, lasting, windowMs = -1, window.used, window.windowMs
+  local function pass(leavesIn) wait = math.max(wait, math.min(leavesIn, waitFor(lasting, leavesIn))) end
+  for at = window.oldest, #window.stored, BUCKET_BYTES do
+    local lastHit, count = struct.unpack(BUCKET, window.stored, at)
+    -- This batch's hits will join this bucket, and keep it longer.
+    if window.added and slot(lastHit, windowMs) == slot(now, windowMs) then break end
+    pass(lastHit + windowMs - now)
+    lasting = lasting - count
+  end
+  if window.added then pass(windowMs) end
+  return wait
+end
+
+local function timeToFitScreen(window, limit, cost)
+  return timeToPassBuckets(window, function(lasting, leavesIn)
+    local spare = math.floor(limit * ${SCREENS_PERCENT} / 100) - lasting - cost
+    return leavesIn - math.floor(spare * window.windowMs / (limit * ${LIGHT_PERCENT} / 100)) - 1
+  end)
+end
+
+local function timeToFitDebtor(window, limit, cost, debt, taken, turnedAway)
+  return math.min(
+    timeToReach(windowAt(unpack(turnedAway)), 0),
+    timeToPassBuckets(windowAt(unpack(debt)), function(owed) return timeToReach(window, limit - cost - taken[4] - owed) end)
+  )
+end
+
+local function noteTurnedAway(taken, turnedAway)
+  local window = windowAt(unpack(turnedAway))
+  if windowAt(unpack(taken)).used < taken[4] or window.used > 0 then addHits(window, 1) end
+end
+
 local function assessInCrowd(window, limit, cost, crowd)
-  local tallies, credit, _, pools, debt, filled = unpack(crowd)
+  local tallies, debt, _, pools, newcomers = unpack(crowd)
   local function untilFits(level) return timeToReach(window, level - cost) end
   local function untilUnder(level) return untilFits(math.min(level - 1 + cost, limit)) end
-  local function untilFitsPercent(percent) return untilFits(math.floor(limit * percent / 100)) end
-  local function untilHolds(tally, most) return timeToReach(windowAt(unpack(tally)), most) end
   local untilRoom, untilLight = untilFits(limit), timeToWeigh(tallies, 1, cost)
+  local untilNew = debt and timeToReach(windowAt(unpack(debt)), debt[4] - cost) or -1
+  local untilTurn = debt and newcomers and math.min(untilNew, timeToFitDebtor(window, limit, cost, debt, unpack(newcomers))) or -1
 
   local wait = untilUnder(thresholdOf(limit))
   local function wayIn(...) wait = math.min(wait, math.max(...)) end
 
-  if debt and filled then
-    wayIn(untilLight, untilRoom, untilHolds(filled, 0))
-    wayIn(untilLight, untilRoom, untilHolds(debt, debt[4] - cost))
-    wayIn(untilLight, untilFitsPercent(${DEBTORS_PERCENT}))
-  else
-    wayIn(untilLight, untilRoom)
-  end
+  wayIn(untilLight, untilRoom, untilTurn)
   for step = 1, ${STEPS} do
     if wait < 0 then break end
     local level = thresholdOf(limit) + math.floor(step * limit / ${STEPS_PER_LIMIT})
     wayIn(untilUnder(level), timeToWeigh(tallies, 2 ^ (${STEPS + 1} - step), cost))
   end
-  if credit and wait >= 0 then
-    local function wayInFor(screens, percent)
-      local most = screens * credit[4] - cost
-      wayIn(untilFitsPercent(percent), timeToWeighOne(windowAt(unpack(tallies[1])), most), untilHolds(credit, most))
-    end
-    ${SCREENS.map(({ screens, percent }) => `wayInFor(${screens}, ${percent})`).join(' ')}
+  if debt and untilNew < wait then
+    local untilWithinScreen = timeToWeighOne(windowAt(unpack(tallies[1])), debt[4] - cost)
+    wayIn(untilNew, untilWithinScreen, untilRoom, timeToFitScreen(window, limit, cost))
   end
   if pools then
     local light, heavy, fullLimit = unpack(pools)
@@ -72,6 +99,8 @@ local function assessInCrowd(window, limit, cost, crowd)
   end
 
   if wait < 0 then return FITS, timeToFree(window, 0) end
+  local isFull = window.used + cost > (pools and pools[3] or limit)
+  if newcomers and isFull and untilLight < 0 and untilNew < 0 then noteTurnedAway(unpack(newcomers)) end
   return untilRoom < 0 and CROWDED or FULL, wait
 end
 
@@ -89,9 +118,10 @@ end
 
 -- The window holds the charge already.
 local function enterInCrowd(window, limit, cost, crowd)
-  local tallies, credit, entry, pools, debt, filled = unpack(crowd)
-  debt = debt or credit
+  local tallies, debt, entry, pools, newcomers = unpack(crowd)
   if entry then enterInTallies(cost, tallies, entry, pools) end
-  if debt and cost > 0 and window.used - cost >= thresholdOf(limit) then addHits(windowAt(unpack(debt)), cost) end
-  if filled and window.used >= (pools and pools[3] or limit) then addHits(windowAt(unpack(filled)), 1) end
+  if not debt or cost == 0 or window.used - cost < thresholdOf(limit) then return end
+  local owed = windowAt(unpack(debt))
+  addHits(owed, cost)
+  if newcomers and owed.used <= debt[4] then addHits(windowAt(unpack(newcomers[1])), cost) end
 end`
