@@ -64,6 +64,14 @@ describe.each(Object.entries(STORES))('in %s', (_, newStore) => {
       expect(calls).toEqual([6, 15])
     })
 
+    it('a call just before a screen keeps its whole bucket in the window longer', async () => {
+      const { fillTo, call } = apiAt(newStore())
+      await fillTo(24_600)
+      clock.now += 2900
+      const answers = await Promise.all([call({ user: 'grace' }), call({ user: 'ada', cost: 15 })])
+      expect(answers.map(isAdmitted)).toEqual([true, false])
+    })
+
     it('a screen is told when it will leave room enough', async () => {
       const { fillTo, call } = apiAt(newStore())
       await fillTo(26_235)
@@ -186,18 +194,36 @@ describe.each(Object.entries(STORES))('in %s', (_, newStore) => {
       expect(isAdmitted(await login({ user: 'ada' }))).toBe(true)
     })
 
-    it('a caller who is heavy, or is refused short of the limit, is not a newcomer turned away', async () => {
-      const { store, owe, fillTo, login, isServed } = loginsAtDefaults()
+    it('a heavy user who finds the quota full is not a newcomer turned away', async () => {
+      const { owe, fillTo, login, isServed } = loginsAtDefaults()
       await owe('ada', 1)
       clock.now += 2 * WINDOW
       await times(2, () => login({ user: 'heavy' }))
-      await fillTo(996, 0)
-      expect(isAdmitted(await loginsAt(store, { signInWhenBusy: true })({}))).toBe(false)
-      await fillTo(2, 0)
+      await fillTo(998, 0)
       clock.now += WINDOW
       expect(await isServed('heavy')).toBe(false)
       await fillTo(999, 1)
       expect(await isServed('ada')).toBe(true)
+    })
+
+    it('P13: nor is an address that is refused short of the limit', async () => {
+      const { store, owe, fillTo, isServed } = loginsAtDefaults()
+      await owe('ada', 1)
+      await fillTo(999)
+      expect(isAdmitted(await loginsAt(store, { signInWhenBusy: true })({}))).toBe(false)
+      expect(await isServed('ada')).toBe(true)
+    })
+
+    it("what debtors take does not pass for the newcomers' part", async () => {
+      const { fillTo, login, isServed } = loginsAtDefaults()
+      for (let window = 0; window < 2; window++) {
+        await fillTo(900)
+        expect(await admitted(100, (index) => login({ user: `debtor ${index >> 1}` }))).toBe(100)
+      }
+      clock.now += WINDOW
+      expect(await isServed('newcomer')).toBe(false)
+      await fillTo(950, WINDOW / 2)
+      expect(await isServed('debtor 0')).toBe(false)
     })
 
     describe('newcomers who already hold a tenth', () => {

@@ -65,8 +65,7 @@ export function assessInCrowd(windows: Windows, charge: Charge, crowd: Crowd): U
     const level = thresholdOf(limit) + Math.floor((step * limit) / STEPS_PER_LIMIT)
     waysIn.push([untilUnder(level), untilTaken((little) => little * 2 ** (STEPS + 1 - step))])
   }
-  if (debt)
-    waysIn.push([untilNew, untilTaken(() => debt.little), untilRoom, timeToFitScreen(windows, charge)])
+  if (debt) waysIn.push([untilNew, untilTaken(() => debt.little), timeToFitScreen(windows, charge)])
   if (pools) {
     waysIn.push(
       [untilFits(pools.fullLimit), untilLight, scaleFor(windows, [pools.light], cost)()],

@@ -90,7 +90,7 @@ local function assessInCrowd(window, limit, cost, crowd)
   end
   if debt and untilNew < wait then
     local untilWithinScreen = timeToWeighOne(windowAt(unpack(tallies[1])), debt[4] - cost)
-    wayIn(untilNew, untilWithinScreen, untilRoom, timeToFitScreen(window, limit, cost))
+    wayIn(untilNew, untilWithinScreen, timeToFitScreen(window, limit, cost))
   end
   if pools then
     local light, heavy, fullLimit = unpack(pools)
