@@ -4,9 +4,8 @@ import { attackRun, ATTACKS, DEFENCES } from './support/attack-run'
 import { loginTarget } from './support/attack-targets'
 import { type BusyRun, busyRun } from './support/busy-run'
 import { crowdChart } from './support/crowd-chart'
-import { addressesCurve, apiCurve, beside, loginCurve, worstOf } from './support/crowd-curves'
+import { addressesCurve, apiCurve, loginCurve } from './support/crowd-curves'
 import {
-  atReleasedStore,
   atStore,
   HOUR,
   mean,
@@ -16,8 +15,8 @@ import {
   throughMiddlewares,
 } from './support/crowd-measures'
 import { officeRun } from './support/crowd-run'
-import { accounts, addresses, allocation, type Crowd } from './support/crowds'
-import { SCREEN } from './support/defaults'
+import { addresses, allocation, type Crowd } from './support/crowds'
+import { light, quiet, screens } from './support/first-screens'
 import { printTable, runBenchmark, whole } from './support/report'
 import { watchingTables } from './support/store-size'
 import { storeTarget } from './support/store-targets'
@@ -48,16 +47,6 @@ const WHEN_BUSY: [networks: number, tactic: Run['tactic'], windows?: number][] =
   [10_000, 'flood'],
   [100_000, 'flood'],
   [100_000, 'informed', HOUR],
-]
-
-const AGAINST_SCREENS: [tactic: Run['tactic'], isCold?: true][] = [
-  ['greedy'],
-  ['patient'],
-  ['one by one'],
-  ['informed'],
-  ['informed, sparing'],
-  ['informed, all in'],
-  ['informed, sparing', true],
 ]
 
 const exact = (part: number): string => `${(100 * part).toFixed(1)}%`
@@ -123,59 +112,9 @@ runBenchmark({
     printTable('New users served, cold, with signInWhenBusy', rows)
   },
 
-  async screens() {
-    const rows = []
-    for (const [tactic, isCold] of AGAINST_SCREENS) {
-      const run: Run = {
-        quota: 'api',
-        crowd: accounts(500),
-        tactic,
-        isCold,
-        windows: HOUR,
-        callsPerVisit: SCREEN,
-        workers: [5, 20],
-      }
-      const both = [await atStore(run), await atReleasedStore(run)]
-      rows.push({
-        Tactic: isCold ? `${tactic}, cold` : tactic,
-        'Screens whole': beside(...both.map(({ visits }) => mean(visits))),
-        'Worst window': beside(...both.map(({ visits }) => Math.min(...visits))),
-        'Worker, 5 a minute': beside(...both.map(({ workers }) => workers[0])),
-        'Worker, 20 a minute': beside(...both.map(({ workers }) => workers[1])),
-      })
-    }
-    printTable('An hour of 500 accounts at the API, against screens of 15 calls (and with 0.2.0)', rows)
-  },
-
-  async quiet() {
-    const rows = []
-    for (const load of [0.01, 0.05]) {
-      for (const size of [110, 250, 500]) {
-        const run = { quota: 'api', crowd: accounts(size), tactic: 'informed, sparing' } as const
-        const { visits } = await atStore({ ...run, load, windows: HOUR, callsPerVisit: SCREEN })
-        rows.push({ 'Honest load': percent(load), Accounts: size, 'Screens whole': percent(mean(visits)) })
-      }
-    }
-    printTable('An hour at the API of a quieter app', rows)
-  },
-
-  async light() {
-    const rows = []
-    for (const size of [500, 800, 1000]) {
-      for (const isCold of [false, true]) {
-        const run = { quota: 'api' as const, crowd: accounts(size), windows: HOUR, workers: [5], isCold }
-        const runs = (['informed, all in', 'informed, late'] as const).map((tactic) => ({ ...run, tactic }))
-        const [now, before] = [await worstOf(runs, atStore), await worstOf(runs, atReleasedStore)]
-        rows.push({
-          Accounts: isCold ? `${whole(size)}, cold` : whole(size),
-          'Visits of 5 calls': beside(now.visits, before.visits),
-          'Worst window': beside(now.window, before.window),
-          Worker: beside(now.worker, before.worker),
-        })
-      }
-    }
-    printTable('An hour of light callers, against accounts that take screens (and with 0.2.0)', rows)
-  },
+  screens,
+  quiet,
+  light,
 
   async honest() {
     const memoryStore = await releasedStore()

@@ -48,6 +48,13 @@ export async function worstOf(
   return worst
 }
 
+/** The part of first screens that is whole, whether the crowd saves its fresh accounts or takes all it can. */
+export async function screensAgainst(run: Omit<Run, 'tactic'>): Promise<number> {
+  const tactics = ['informed, sparing', 'informed, in step'] as const
+  const runs = tactics.map((tactic) => ({ ...run, tactic, callsPerVisit: SCREEN }))
+  return (await worstOf(runs, atStore)).visits
+}
+
 export async function loginCurve(): Promise<Panel> {
   const [on, off]: [Point[], Point[]] = [[], []]
   const rows = []
@@ -92,18 +99,15 @@ export async function apiCurve(): Promise<Panel> {
       workers: [5],
     }
     const [now, before] = [await worstOf([run], atStore), await worstOf([run], atReleasedStore)]
-    const screensWhole = await worstOf(
-      [{ ...run, tactic: 'informed, sparing', callsPerVisit: SCREEN }],
-      atStore,
-    )
+    const screensWhole = await screensAgainst(run)
     on.push([size, now.visits])
     off.push([size, await withoutRule(run)])
-    screens.push([size, screensWhole.visits])
+    screens.push([size, screensWhole])
     rows.push({
       Accounts: whole(size),
       'Visits of 5 calls': beside(now.visits, before.visits),
       Worker: beside(now.worker, before.worker),
-      'Screens of 15': percent(screensWhole.visits),
+      'Screens of 15': percent(screensWhole),
     })
   }
   printTable('At the API, cold (and with 0.2.0)', rows)
