@@ -35,7 +35,7 @@ const BROWSER_HEADERS = [
   `Cookie: sid=${'s'.repeat(80)}\r\n`,
 ].join('\r\n')
 
-const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 90)
+const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 400)
 const WARM_UP_ROUNDS = 10
 const CALLS_PER_ROUND = 1000
 const SIGNATURES = 2000

@@ -2,6 +2,7 @@ import type { Request } from 'express'
 import type { Report } from '../common/events'
 import type { Refuse } from '../http/refusal'
 import type { TokenType } from '../protocol'
+import type { RollingHeaders } from '../rolling/rolling-response'
 import type { Verified } from '../tokens/access-token'
 import type { Auth } from './auth'
 import type { ApiGuardOptions } from './options'
@@ -30,6 +31,7 @@ interface OurCaller {
 interface SpentToken {
   scheme: TokenType
   token: string
+  rolling: RollingHeaders
   /** A service token has taken its place in the request. */
   isForwarded: boolean
 }

@@ -76,7 +76,16 @@ export function admitter(
     }
     enforceQuotas(res, enforcer, caller, charges, await spender.spend(res, token, proof, charges))
     const { scheme } = token
-    return { guard, by: 'token', caller, signed: token, scheme, token: token.token, isForwarded: false }
+    return {
+      guard,
+      by: 'token',
+      caller,
+      signed: token,
+      scheme,
+      token: token.token,
+      rolling,
+      isForwarded: false,
+    }
   }
 
   async function byTicket(req: Request, res: Response, redeemer: TicketRedeemer): Promise<Admission> {

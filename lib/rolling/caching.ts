@@ -21,13 +21,13 @@ function replaceCaching(res: Response, theirs: string, ours: string): void {
 export const forbidStoring = (res: Response): void => replaceCaching(res, cachingOf(res), 'no-store')
 
 /** A handler that allowed caching may have the browser keep the answer, and ask again before each use. */
-export function keepFromSharedCaches(res: Response): void {
+export function keepFromSharedCaches(res: Response, names = res.getHeaderNames()): void {
   const theirs = res.getHeader('cache-control')
   if (theirs !== 'no-store') {
     const directives = cachingOf(res)
     replaceCaching(res, directives, NO_STORE.test(directives) ? 'no-store' : 'private, no-cache')
   }
-  for (const name of res.getHeaderNames()) if (isForSharedCaches(name)) res.removeHeader(name)
+  for (const name of names) if (isForSharedCaches(name)) res.removeHeader(name)
 }
 
 /** Middleware that hooked the headers before we did will see them after we do. */

@@ -10,6 +10,8 @@ import { warnOfLargeHeaders } from './header-size'
 export interface RollingHeaders {
   attempt: Attempt | undefined
   successor: string | undefined
+  /** Runs before ours are written, with the names of the headers that are set by then. */
+  review: ((names: string[]) => void) | undefined
 }
 
 const REDIRECTS = [301, 302, 303, 307, 308]
@@ -28,20 +30,22 @@ function handRedirectToClient(res: Response): void {
 
 /** Writes our headers last, so that no handler can lose the successor or let a shared cache keep it. */
 export function rollResponse(req: Request, res: Response): RollingHeaders {
-  const rolling: RollingHeaders = { attempt: undefined, successor: undefined }
+  const rolling: RollingHeaders = { attempt: undefined, successor: undefined, review: undefined }
   const isHooked = othersWriteLater(res)
   // Set now as well, or res.sendFile() would see no Cache-Control and write one that allows caching.
   forbidStoring(res)
 
   onHeaders(res, () => {
-    const { attempt, successor } = rolling
+    const { attempt, successor, review } = rolling
+    const names = res.getHeaderNames()
+    review?.(names)
     if (req.headers.origin !== undefined) exposeOurHeaders(res)
     if (attempt) res.setHeader(ATTEMPT_HEADER, attempt.header)
     if (!successor) return
 
     const isRedirect = REDIRECTS.includes(res.statusCode) && res.hasHeader('Location')
     if (isRedirect && attempt?.followsRedirects) handRedirectToClient(res)
-    keepFromSharedCaches(res)
+    keepFromSharedCaches(res, names)
     if (isHooked) ignoreLaterCaching(res)
     res.setHeader(TOKEN_HEADER, successor)
     warnOfLargeHeaders(res)

@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks'
 import { once } from 'node:events'
 import { createServer, get } from 'node:http'
 import { json } from 'node:stream/consumers'
@@ -176,6 +177,19 @@ it('P14: the API refuses a service token with no alarm, and keeps it from the fa
   expect(suite.events[0]).toMatchObject({ reason: 'service_token' })
   expect(suite.events.filter(({ type }) => type !== 'token_refused')).toEqual([])
   await seenWith(suite, lanes[1])
+})
+
+it("goes on in each request's own async context", async () => {
+  const context = new AsyncLocalStorage()
+  const suite = await startSuite({
+    routes(app) {
+      const enter = (req, res, next) => context.run(req.query.n, next)
+      app.get('/context', enter, services.forward, (req, res) => res.json(context.getStore()))
+    },
+  })
+  const { lanes } = await suite.signIn({ lanes: 4 })
+  const answers = await Promise.all(lanes.map((token, n) => suite.call(token, { path: `/context?n=${n}` })))
+  expect(answers.map(({ body }) => body)).toEqual(['0', '1', '2', '3'])
 })
 
 it('works before a second guard and a second forward', async () => {

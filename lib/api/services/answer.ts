@@ -2,6 +2,7 @@
 import type { ServerResponse } from 'node:http'
 import onHeaders from 'on-headers'
 import { addVary } from '../../http/vary'
+import type { Admission } from '../admissions'
 
 /** The page acts on these, so a service has no say in them. */
 const PROTOCOL = ['rolling-token', 'rolling-attempt', 'rolling-redirect', 'rolling-challenge', 'dpop-nonce']
@@ -9,14 +10,18 @@ const PROTOCOL = ['rolling-token', 'rolling-attempt', 'rolling-redirect', 'rolli
 /** Set before the handler runs, for a caller that names its origin or sends a proof. It needs them to go on. */
 const SET_EARLY = ['access-control-allow-origin', 'access-control-allow-credentials', 'dpop-nonce']
 
-/** The guard's own hook runs after this one. It adds the successor, and keeps the answer from shared caches. */
-export function protectAnswer(res: ServerResponse): void {
+/** The guard has the last word after this. It adds the successor, and keeps the answer from shared caches. */
+export function protectAnswer(res: ServerResponse, admission: Admission): void {
   const { origin, dpop } = res.req.headers
   const ours = origin || dpop ? SET_EARLY.map((name) => [name, res.getHeader(name)] as const) : []
   const vary = res.getHeader('vary')
-  onHeaders(res, () => {
-    for (const name of PROTOCOL) if (res.hasHeader(name)) res.removeHeader(name)
+
+  function review(names: string[]): void {
+    for (const name of names) if (PROTOCOL.some((each) => each === name)) res.removeHeader(name)
     for (const [name, value] of ours) if (value !== undefined) res.setHeader(name, value)
     if (vary !== undefined) addVary(res, String(vary))
-  })
+  }
+  // Sharing the guard's hook, where it has one, costs less than another.
+  if (admission.by === 'token') admission.rolling.review = review
+  else onHeaders(res, () => review(res.getHeaderNames()))
 }

@@ -74,9 +74,10 @@ export function serviceTokens(options: ServiceTokensOptions): ServiceTokens {
       const admission = req && admissionOf(req as Request)
       if (!admission) throw new Error(NOT_ADMITTED)
       if (admission.by === 'token') admission.isForwarded = true
-      if (res instanceof ServerResponse) protectAnswer(res)
+      if (res instanceof ServerResponse) protectAnswer(res, admission)
       replaceCredentials(req, admission, authorizationFor(admission))
-      next?.()
+      // A guard admits calls in groups. It costs less to take the whole group this far before any handler runs.
+      if (next) void Promise.resolve().then(next)
     },
   }
 }
