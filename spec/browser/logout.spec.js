@@ -297,4 +297,36 @@ describe('P10: beside pages cached from version 0.2.0', () => {
     expect(site.user).toBe('ada')
     ending.release()
   })
+
+  it('a page of 0.2.0 that reloads into the session that is ending is signed out once it has ended', async () => {
+    const logout = (req, res, { returnUrl }) => ((site.user = undefined), res.redirect(returnUrl))
+    const script = `if (location.pathname === '/private' && !client.isSignedIn) client.login()`
+    site = await startSite({ auth: { logout }, client: { staySignedIn: true }, script })
+    page = await openAs('today', site.signIn)
+    other = await openAs('0.2.0', (context) => site.open(context, '/private'))
+    await other.evaluate('window.isFirst = true; void client.subscribe(() => location.reload())')
+    const ending = hold(site.proxies.auth, '/authorize/logout')
+    await page.evaluate(() => void client.logout({ endSession: true }))
+    await other.waitForFunction(() => !window.isFirst && window.client?.isSignedIn)
+    // It has told new tabs that they may sign in.
+    expect(await stateOf(await site.open(site.context))).toEqual({ isSignedIn: false })
+
+    ending.release()
+    await other.waitForFunction(() => !client.isSignedIn)
+    expect([await post(other), site.writes]).toEqual(['signed_out', []])
+    await until(() => revokedLogins(site).length === 3)
+  })
+
+  it('a logout in a page of 0.2.0 wins over a login() that is on its way', async () => {
+    site = await startSite()
+    page = await openAs('0.2.0', site.signIn)
+    other = await openAs('today', site.open)
+    const trip = hold(site.proxies.auth, '/authorize')
+    await other.evaluate(() => void client.login({ returnTo: '/back' }))
+    await trip.arrived
+    await logOut()
+    trip.release()
+    await other.waitForFunction(() => window.isReady && location.pathname === '/back')
+    expect(await stateOf(other)).toEqual(LOGGED_OUT)
+  })
 })

@@ -1,6 +1,7 @@
 // Signing in and out, in each engine: they differ in cookies, history and what they keep of a page.
 import { pass } from '../../harness/faulty-proxy'
 import { sleep, until } from '../../harness/loopback'
+import { hold } from '../support/browser-tests'
 import { inEachEngine } from './each-engine'
 import { call, expectWorking, post, signedIn, startShop } from './site'
 
@@ -69,6 +70,27 @@ inEachEngine((browser) => {
       ])
     },
   )
+
+  it('P10: a logout wins over an earlier login(), unless the person then signs in at the login page', async () => {
+    const site = await startShop(browser, { crossOrigin: true })
+    const [first, second] = [await site.open(), await site.open()]
+    await second.navigate('client.login()')
+    await second.shows('Who are you?')
+    await first.run(() => window.client.logout())
+    await sleep(1500)
+    await second.click('#ada')
+    await signedIn(second)
+
+    // There is a session now, so this trip shows no page.
+    const trip = hold(site.proxies.auth, '/authorize')
+    await second.setOff("client.login({ returnTo: '/back' })")
+    await trip.arrived
+    await first.run(() => window.client.logout())
+    await sleep(200)
+    trip.release()
+    await second.waitFor(() => window.isReady && location.pathname === '/back')
+    expect([await stateOf(second), await post(second)]).toEqual([[false, 'logout'], 'signed_out'])
+  })
 
   it('P10: a page that was in the back-forward cache during a logout writes nothing', async () => {
     const site = await startShop(browser, { client: { staySignedIn: true } })

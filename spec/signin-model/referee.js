@@ -52,9 +52,9 @@ export class Referee {
   }
 
   /** Returns the function to call if the logout reports success. */
-  onLogout({ endingSession, isLoginInProgress }) {
+  onLogout(endingSession) {
     this.#logouts.push({ endingSession, at: Date.now() })
-    this.#isSignInAllowed = isLoginInProgress
+    this.#isSignInAllowed = false
     const open = [...this.#open]
     return () => {
       this.count('logout')

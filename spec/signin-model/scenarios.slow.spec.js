@@ -154,6 +154,73 @@ describe('P10', () => {
   })
 })
 
+describe('P10: a logout that comes after login()', () => {
+  const startPlain = () => start({ client: { staySignedIn: false } })
+
+  it.each([0, 1, 2, 3])('wins when the trip has made %d moves', async (moves) => {
+    await startPlain()
+    world.login(await world.load(b))
+    await advance(moves)
+    const release = holdBack()
+    await settled(world.logout(a.page, false))
+    await world.flow(1000)
+    await release()
+    expect([b.url.includes('/callback'), b.page.client.state]).toEqual([
+      true,
+      { isSignedIn: false, reason: 'logout' },
+    ])
+    expect(isSignedIn({ page: await world.load(b, 'reload') })).toBe(false)
+  })
+
+  it('wins when the trip is refused for a stale id, which would lead to another', async () => {
+    await startPlain()
+    await world.load(b)
+    await world.flow(60 * MINUTE)
+    world.login(b.page)
+    await advance(1)
+    const release = holdBack()
+    await settled(world.logout(a.page, false))
+    await world.flow(1000)
+    await release()
+    expect([b.url.includes('unauthorized_client'), isSignedIn(b)]).toEqual([true, false])
+  })
+
+  it('keeps a page from leaving that is still fetching an id', async () => {
+    await start()
+    const page = await world.load(a, 'reload')
+    const login = world.login(page)
+    await world.browser.settle()
+    world.logout(page, false)
+    expect([await settled(login), a.page]).toEqual(['login_failed', page])
+  })
+
+  it('keeps a page from leaving that is still waiting for an earlier logout', async () => {
+    await start()
+    const { page } = a
+    world.logout(page, false)
+    const login = world.login(page)
+    world.logout(page, false)
+    await world.flow()
+    await world.flow(1000)
+    expect([await login, a.page]).toEqual(['login_failed', page])
+  })
+
+  it.each([
+    ['yields to a person who signs in at the login page after it', ['logout', 'answer'], true],
+    ['wins over a person who signed in there before it', ['answer', 'logout'], false],
+  ])('%s', async (_, order, isIn) => {
+    await start()
+    world.session = undefined
+    world.login(await world.load(b))
+    await world.flow()
+    for (const step of order)
+      if (step === 'answer') world.answerLoginPage(b, 'grace')
+      else world.logout(a.page, false)
+    await world.flow(1000)
+    expect(isSignedIn(b)).toBe(isIn)
+  })
+})
+
 it('stays signed in for new tabs though word that there was no session comes after a login', async () => {
   await start()
   await world.load(b)

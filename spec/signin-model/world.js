@@ -102,8 +102,7 @@ export class World {
       if (this.app === 'walled' && !isSignedIn && page.wasSignedIn) page.window.location.reload()
       page.wasSignedIn = isSignedIn
     })
-    const failure = await this.track(page, client.init())
-    page.tab.isLoggingIn &&= Boolean(page.tab.navigation) || failure === 'unavailable'
+    await this.track(page, client.init())
     if (client.isSignedIn) return
     if (this.app === 'walled') this.login(page)
     if (this.app === 'renewing') this.renew(page)
@@ -111,7 +110,6 @@ export class World {
 
   login(page) {
     this.referee.onAsked()
-    page.tab.isLoggingIn = true
     return this.track(page, page.client.login())
   }
 
@@ -122,10 +120,7 @@ export class World {
 
   async logout(page, endSession) {
     for (const tab of this.tabs) tab.isSignedIn = false
-    const onSuccess = this.referee.onLogout({
-      endingSession: endSession ? this.session : undefined,
-      isLoginInProgress: this.tabs.some((tab) => tab.isLoggingIn),
-    })
+    const onSuccess = this.referee.onLogout(endSession ? this.session : undefined)
     const failure = await this.track(page, page.client.logout({ endSession }))
     if (!failure) onSuccess()
   }
@@ -156,7 +151,9 @@ export class World {
   /** The person fills in the login page, if the tab shows it. */
   answerLoginPage(tab, user) {
     if (!tab.url?.includes('/login?') || tab.navigation) return
+    this.browser.now += 2000
     this.session = { user }
+    this.referee.onAsked()
     tab.navigate(new URL(tab.url).searchParams.get('next'))
   }
 

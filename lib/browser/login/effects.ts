@@ -46,6 +46,7 @@ export function effectPerformer(settings: Settings, runner: Runner): Performer {
       const url = await loginUrl(settings, ids, tab, trip, scope)
       if (current().attempt !== attempt) return
       location[trip.replacesPage ? 'replace' : 'assign'](url)
+      addEventListener('pagehide', () => tab.update({ leftAt: Date.now() }))
       leaving = untilBack()
       // Not every browser tells of a navigation that was stopped, so calls must not wait for a login().
       if (cause !== 'login') await leaving

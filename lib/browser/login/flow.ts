@@ -6,7 +6,7 @@ import * as signingIn from '../machine/signing-in'
 import { loaded, logout } from '../machine/signing-out'
 import { cameBack, login } from '../machine/trips'
 import type { State } from '../machine/types'
-import { MAX_LOGOUT_MS } from '../memory/logout-marks'
+import { hasNewMark, MAX_LOGOUT_MS } from '../memory/logout-marks'
 import { checkLoginOptions, checkLogoutOptions, checkRenewOptions, type Settings } from '../options'
 import type { Session } from '../session/session'
 import { sleep } from '../support/waiting'
@@ -93,7 +93,7 @@ export function signInFlow(settings: Settings, status: Status): Flow {
     renew,
 
     async login(options) {
-      const request = checkLoginOptions(settings, options)
+      const request = { ...checkLoginOptions(settings, options), seenMarks: marks.read().join() }
       const { scope, prompt, maxAge, inFrame } = request
       checkNotIntercepted(settings)
       const { userActivation } = navigator as Partial<Navigator>
@@ -113,7 +113,9 @@ export function signInFlow(settings: Settings, status: Status): Flow {
       else for (let ms = 0; ms < PATIENCE_MS && marks.isSessionEnding(); ms += POLL_MS) await sleep(POLL_MS)
 
       send(login, request, isUnasked)
-      throwAny(await until(({ attempt }) => attempt?.cause !== 'login'))
+      const settled = await until(({ attempt }) => attempt?.cause !== 'login')
+      if (hasNewMark(marks.read(), request.seenMarks)) throw loginFailed('cancelled')
+      throwAny(settled)
       await leaving()
     },
 

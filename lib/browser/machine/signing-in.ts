@@ -34,11 +34,22 @@ export function begin(state: State, facts: Facts, plan: Partial<Attempt> & Pick<
 function resume(state: State, facts: Facts): Step {
   const { settings, tab, browser, marks } = facts
   if (state.user) return giveUp(state, facts)
-  if (settings.staySignedIn && browser.seenMarks && !hasNewMark(marks, browser.seenMarks))
+  const isBrowserSignedIn = browser.seenMarks && !hasNewMark(marks, browser.seenMarks)
+  if (settings.staySignedIn && isBrowserSignedIn && !facts.isSessionEnding)
     return begin(state, facts, { cause: 'load' })
   if (tab.signedInBy) return begin(state, facts, { cause: 'load', seenMarks: tab.seenMarks ?? '' })
   return giveUp(state, facts)
 }
+
+// Nobody signs in faster than this.
+const MIN_STAY_MS = 1000
+
+/**
+ * When the person went on from the login page, or 0 if the trip showed them none. `loadedAt` alone cannot tell,
+ * since WebKit starts a page's clock again when a redirect changes sites.
+ */
+const wentOnAt = ({ tab, loadedAt }: Facts): number =>
+  loadedAt - (tab.leftAt ?? 0) > MIN_STAY_MS ? loadedAt : 0
 
 /** The page's URL holds the authorization server's answer. */
 function finish(state: State, facts: Facts, answer: Answer): Step {
@@ -55,9 +66,12 @@ function finish(state: State, facts: Facts, answer: Answer): Step {
   const isOurs = !scopes || settings.scope in scopes
   const isUsable = pending && (answer.error ?? (isOurs && !hasNewMark(marks, pending.seenMarks ?? seenMarks)))
 
+  // A logout wins over an earlier login(), unless the person went on from the login page after it.
+  const isOvertaken = hasNewMark(marks, pending?.seenMarks ?? seenMarks, wentOnAt(facts))
+
   // A session that is being ended must sign nobody in (P10).
   const step =
-    !isUsable && facts.isSessionEnding
+    isOvertaken || (!isUsable && facts.isSessionEnding)
       ? signOut('logout')
       : begin(state, facts, {
           cause: isUsable && !isSilent ? 'callback' : 'load',

@@ -1,6 +1,7 @@
 // A trip is a navigation to the authorization server and back. These are the checks that keep that from
 // becoming a loop (P12).
 import { loginFailed } from '../errors'
+import { hasNewMark } from '../memory/logout-marks'
 import type { LoginRequest } from '../memory/tab-memory'
 import { begin, scopeOf } from './signing-in'
 import { giveUp, sessionOver } from './signing-out'
@@ -43,7 +44,7 @@ export const login: Event<[request: LoginRequest, isUnasked: boolean]> = (
   const { settings, tab, marks, isSessionEnding } = facts
   const { scope = scopeOf(state, facts), returnTo } = request
   const [count, isTooMany] = unaskedTrips(facts)
-  if (state.attempt?.cause === 'login') return {}
+  if (state.attempt?.cause === 'login' || hasNewMark(marks, request.seenMarks)) return {}
   // Back from the login page must not lead to it again.
   if (isUnasked && state.hasComeBack && tab.pending && !tab.pending.isSilent)
     return { to: { error: loginFailed('cancelled') }, forgetsBack: true }
@@ -52,7 +53,6 @@ export const login: Event<[request: LoginRequest, isUnasked: boolean]> = (
   const trip: LoginRequest = {
     ...request,
     prompt: isSessionEnding ? 'login' : request.prompt,
-    seenMarks: marks.join(),
     // A page that leaves unasked gives up its place in the history, so that Back leaves the app too.
     replacesPage: isUnasked,
   }

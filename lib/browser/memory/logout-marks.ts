@@ -4,8 +4,9 @@
 // A mark travels three ways, since each can fail. A broadcast is prompt, but misses frozen and cached
 // pages. localStorage waits for those, but may be full, or cleared by the app. A cookie survives both.
 //
-// While a logout is ending the application's session, its mark has a suffix: a dot, and the time at which
-// it began. The suffix is taken off afterwards. That is no new mark, to pages of version 0.2.0 either.
+// A mark is `id.time`, or only an id if version 0.2.0 made it. While the logout is ending the application's
+// session, `.ending` follows, and afterwards `.ended`. Pages of 0.2.0 compare whole marks, so they take that
+// change for another logout. It signs out any of them that got in on the old session meanwhile.
 import type { Settings } from '../options'
 import { randomText } from '../support/crypto'
 import { storageKey, stored, unlessBlocked } from './storage'
@@ -26,11 +27,12 @@ export const MAX_LOGOUT_MS = 30_000
 const OLD_LOGOUT_MS = 10_000
 const COOKIE_SECONDS = 7 * 86_400
 
-const withoutSuffix = (mark: string): string => mark.replace(/\..*/, '')
-const suffixOf = (mark = ''): string => mark.replace(/[^.]*/, '')
+const timeOf = (mark: string): number => Number(mark.split('.')[1])
+const asEnded = (mark: string): string => mark.replace('.ending', '.ended')
 
-export const hasNewMark = (marks: Marks, seen = ''): boolean =>
-  marks.some((mark) => mark && !seen.includes(withoutSuffix(mark)))
+/** With `since`, a logout that is known to have come before that time does not count. */
+export const hasNewMark = (marks: Marks, seen = '', since = 0): boolean =>
+  marks.some((mark) => mark && !seen.includes(mark.split('.')[0] ?? '') && !(timeOf(mark) < since))
 
 /** The clock may have been set back meanwhile. */
 const isWithin = (ms: number, since: unknown): boolean => Math.abs(Date.now() - Number(since)) < ms
@@ -46,7 +48,7 @@ export function logoutMarks(settings: Settings, onChance: () => void): LogoutMar
 
   channel?.addEventListener('message', ({ data }: MessageEvent<[mark: string, endsSession: boolean]>) => {
     heard = data[0]
-    if (data[1] && !suffixOf(heard)) oldLogout.update({ heardAt: Date.now() })
+    if (data[1] && !timeOf(heard)) oldLogout.update({ heardAt: Date.now() })
     onChance()
   })
   for (const type of ['pageshow', 'visibilitychange']) addEventListener(type, onChance, true)
@@ -58,26 +60,24 @@ export function logoutMarks(settings: Settings, onChance: () => void): LogoutMar
   ]
 
   const endingMark = (marks = read()): string | undefined =>
-    marks.find(
-      (mark) =>
-        mark && isWithin(MAX_LOGOUT_MS, suffixOf(mark).slice(1)) && !marks.includes(withoutSuffix(mark)),
-    )
+    marks.find((mark) => mark && isWithin(MAX_LOGOUT_MS, timeOf(mark)) && !marks.includes(asEnded(mark)))
 
   function publish(mark: string): void {
     heard = mark
     storage.update({ mark })
     unlessBlocked(() => (document.cookie = `${cookie}${mark};path=/;max-age=${COOKIE_SECONDS}`))
-    channel?.postMessage([mark, suffixOf(mark) !== ''])
+    channel?.postMessage([mark, mark.endsWith('.ending')])
   }
 
   return {
     read,
     // A second logout must not hide that the first is still ending the session.
-    add: (endsSession) => publish(randomText() + (endsSession ? `.${Date.now()}` : suffixOf(endingMark()))),
+    add: (endsSession) =>
+      publish(`${randomText()}.${Date.now()}${endsSession || endingMark() ? '.ending' : ''}`),
     isSessionEnding: () => endingMark() !== undefined || isWithin(OLD_LOGOUT_MS, oldLogout.read().heardAt),
     sessionEnded() {
       const mark = endingMark()
-      if (mark) publish(withoutSuffix(mark))
+      if (mark) publish(asEnded(mark))
     },
   }
 }

@@ -43,6 +43,8 @@ export interface TabFacts {
   scopes?: Scopes
   /** Trips in a row that no person asked for. */
   silentTries?: number
+  /** When the page that began the last trip gave way to another. */
+  leftAt?: number
   /** When the last trip came back, if it did. */
   returnedAt?: number
   /** A logout that is to end the application's session, and whether the page has left to do so. */
