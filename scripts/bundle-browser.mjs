@@ -1,32 +1,33 @@
 // Prints the browser client as one minified ES module. The build ships this, and the browser tests run it.
+// Making it takes seconds and dozens of test files ask for it, so it is kept until one of its inputs changes.
+import { createHash } from 'node:crypto'
+import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
-import { minifySync } from '@swc/core'
-import { buildSync } from 'esbuild'
 
-// Properties that are shortened, so that the source can afford long names. Leaving one out costs only bytes.
-// Never list one that is public, stored, sent, built into browsers, or reached by a string.
-const INTERNAL_NAMES = `
-  appRoot isApi maxLanes
-  attempt authorization beganAt failures hasComeBack isAsked trip
-  browser isSessionEnding loadedAt marks settings tab to
-  confirmsSessionEnd discard forgetsBack hold logOut restorePage retryInMs revokesAtOnce showUrl start
-  current inTurn keeper leaving loggingOut perform sessionFor until
-  forget note read refreshToken revoke revokeAll revokeOwn session sessionEnded spend take update
-  endIfLoggedOut family msToWait requestTokens signer tokens tokenType
-  acquire alive attempts expiresAt fail free freshen generation idle isEmpty isInDoubt lifeMs owns
-  refreshAt release serve wasCrowded writesInFlight
-  arrived isUnexplained request successor urls
-`
+process.chdir(fileURLToPath(new URL('..', import.meta.url)))
 
-const [{ text }] = buildSync({
-  entryPoints: [fileURLToPath(new URL('../lib/browser/index.ts', import.meta.url))],
-  bundle: true,
-  minify: true,
-  mangleProps: new RegExp(`^(${INTERNAL_NAMES.trim().replace(/\s+/g, '|')})$`),
-  format: 'esm',
-  target: 'es2022',
-  write: false,
-}).outputFiles
+const CACHE = 'node_modules/.cache/browser-bundle'
+const filesIn = (folder) =>
+  readdirSync(folder, { recursive: true })
+    .filter((name) => /\.(ts|mjs)$/.test(name))
+    .map((name) => `${folder}/${name}`)
 
-// swc also inlines what is used once, which esbuild does not.
-process.stdout.write(minifySync(text, { module: true, ecma: 2022, compress: { passes: 3 } }).code)
+const inputs = [
+  ...filesIn('lib/browser'),
+  'lib/protocol.ts',
+  ...filesIn('scripts'),
+  'package-lock.json',
+  'tsconfig.json',
+]
+const digest = createHash('sha256')
+for (const input of inputs) digest.update(input).update(readFileSync(input))
+const file = `${CACHE}/${digest.digest('hex')}.mjs`
+
+if (!existsSync(file)) {
+  const { minifyBrowser } = await import('./minify-browser.mjs')
+  mkdirSync(CACHE, { recursive: true })
+  // Written aside and then moved, since another process may be reading it.
+  writeFileSync(`${file}.${process.pid}`, minifyBrowser('lib/browser/index.ts'))
+  renameSync(`${file}.${process.pid}`, file)
+}
+process.stdout.write(readFileSync(file))

@@ -30,8 +30,8 @@ export class ClientError extends Error {
 }
 
 /** Messages get logged, so the URL's query is left out. */
-export const unavailable = (url: string, reason?: string, cause?: unknown): ClientError =>
-  new ClientError('unavailable', reason, cause, url.split(/[?#]/)[0])
+export const unavailable = (url: string, reason?: string, cause?: unknown, fix = ''): ClientError =>
+  new ClientError('unavailable', reason, cause, url.replace(/[?#].*/, '') + fix)
 
 export const loginFailed = (reason: string, fix?: string): ClientError =>
   new ClientError('login_failed', reason, undefined, fix)
@@ -50,6 +50,6 @@ export function check(isRight: unknown, message: string): void {
 /** For a mistake that a working app may have made, which must not stop it. */
 export const warn = (message: string): void => console.warn(`express-spa-guard: ${message}`)
 
-export function throwAny({ error }: { error?: unknown }): void {
-  if (error) throw error as Error
+export function throwAny(error: Error | undefined): void {
+  if (error) throw error
 }

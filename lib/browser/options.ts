@@ -1,4 +1,4 @@
-import { CLIENT_ID_JSON, MAX_LANES } from '../protocol'
+import { CLIENT_ID_JSON, endpointUrl, MAX_LANES } from '../protocol'
 import { check, warn } from './errors'
 
 export type GrantType = 'code' | 'implicit'
@@ -54,19 +54,42 @@ export interface LogoutOptions {
   returnTo?: string
 }
 
-export interface Settings
-  extends Required<Omit<ClientOptions, 'onReturn' | 'apiOrigins'>>, Pick<ClientOptions, 'onReturn'> {
+type AllOptions = Required<Omit<ClientOptions, 'onReturn'>> & Pick<ClientOptions, 'onReturn'>
+
+/** @internal */
+export interface Settings extends AllOptions {
   /** The folder that `redirectUri` is in. */
   appRoot: string
+  /** The issuer with no slash at its end, for an endpoint's path to follow. */
+  endpoints: string
+  /** Keeps apps that share an origin apart. Pages that are cached from released versions use the same name. */
+  storageKey: string
   maxLanes: number
   isApi: (url: string) => boolean
 }
 
-const checkOption = (isRight: unknown, option: string, fix: string): void =>
-  check(isRight, `createClient: ${option} must be ${fix}`)
+const checkOption = (isRight: unknown, option: string, fix: string, caller = 'createClient'): void =>
+  check(isRight, `${caller}: ${option} must be ${fix}`)
 
-const checkKnown = (isKnown: boolean, caller: string, option: string): void =>
-  check(isKnown, `${caller}: ${option} is not an option; remove it`)
+const TYPES: Partial<Record<string, string>> = {
+  scope: 'string',
+  staySignedIn: 'boolean',
+  credentialsRequired: 'boolean',
+}
+
+/** `defaults` names every option. The client's functions may serve as event handlers, so an event stands for none. */
+function withDefaults<T extends object>(caller: string, options: object | undefined, defaults: T): T {
+  checkOption(typeof (options ?? {}) === 'object', 'options', 'an object', caller)
+  const given = (options && !('preventDefault' in options) ? options : {}) as T
+  for (const option in { ...given, ...defaults }) {
+    check(option in defaults, `${caller}: ${option} is not an option; remove it`)
+    if (given[option] === undefined) continue
+    const type = TYPES[option]
+    if (type) checkOption(typeof given[option] === type, option, `a ${type}`, caller)
+    defaults[option] = given[option]
+  }
+  return defaults
+}
 
 function originOf(url: string, option: string): string {
   checkOption(/^https?:\/\/[^/]/.test(url), option, 'an absolute http(s) URL')
@@ -74,21 +97,20 @@ function originOf(url: string, option: string): string {
 }
 
 export function checkOptions(options: ClientOptions): Settings {
-  const {
-    issuer,
-    redirectUri,
-    apiOrigins = [location.origin],
-    scope = '',
-    grant = 'code',
-    lanes = 8,
-    dpop = false,
-    clientIdUrl = CLIENT_ID_JSON,
-    staySignedIn = false,
-    credentialsRequired = true,
-    onReturn,
-    ...unknown
-  } = options
-  for (const option in unknown) checkKnown(false, 'createClient', option)
+  const all = withDefaults<AllOptions>('createClient', options, {
+    issuer: '',
+    redirectUri: '',
+    apiOrigins: [location.origin],
+    scope: '',
+    grant: 'code',
+    lanes: 8,
+    dpop: false,
+    clientIdUrl: CLIENT_ID_JSON,
+    staySignedIn: false,
+    credentialsRequired: true,
+    onReturn: undefined,
+  })
+  const { issuer, redirectUri, apiOrigins, lanes, onReturn } = all
   checkOption(isSecureContext, 'the page', 'served over https or from loopback')
   originOf(issuer, 'issuer')
   checkOption(
@@ -97,74 +119,58 @@ export function checkOptions(options: ClientOptions): Settings {
     `on this page's origin, ${location.origin}`,
   )
   checkOption(Array.isArray(apiOrigins), 'apiOrigins', 'an array')
-  checkOption(typeof scope === 'string', 'scope', 'a string')
-  checkOption(['code', 'implicit'].includes(grant), 'grant', 'code or implicit')
+  checkOption(['code', 'implicit'].includes(all.grant), 'grant', 'code or implicit')
   checkOption(Number.isInteger(lanes) && lanes > 0 && lanes <= MAX_LANES, 'lanes', `from 1 to ${MAX_LANES}`)
-  checkOption(typeof staySignedIn === 'boolean', 'staySignedIn', 'a boolean')
-  checkOption(typeof credentialsRequired === 'boolean', 'credentialsRequired', 'a boolean')
   checkOption(!onReturn || typeof onReturn === 'function', 'onReturn', 'a function')
   const origins = apiOrigins.map((each) => originOf(each, 'apiOrigins'))
   // A path would seem to limit where tokens go, and a wildcard to match something.
-  if (origins.length === 0 || apiOrigins.some((each) => /\*|[^/]\/[^/]/.test(each)))
+  if (!origins.length || apiOrigins.some((each) => /\*|[^/]\/[^/]/.test(each)))
     warn('apiOrigins must be origins, with no path or *')
   // The redirect URI may be the very path that the app is mounted at.
   const base = location.href.startsWith(`${redirectUri}/`) ? `${redirectUri}/` : redirectUri
   return {
-    issuer,
-    redirectUri,
-    isApi: (url) => origins.includes(new URL(url).origin),
-    scope,
-    grant,
-    lanes,
-    maxLanes: options.lanes ?? MAX_LANES,
-    dpop,
-    clientIdUrl: new URL(clientIdUrl, base).href,
-    staySignedIn,
-    credentialsRequired,
-    onReturn,
+    ...all,
+    clientIdUrl: new URL(all.clientIdUrl, base).href,
     appRoot: new URL('.', base).href,
+    endpoints: endpointUrl(issuer, ''),
+    storageKey: `spa-guard ${issuer} ${redirectUri}`,
+    maxLanes: options.lanes ?? MAX_LANES,
+    isApi: (url) => origins.includes(new URL(url).origin),
   }
 }
 
 /** Makes `returnTo` absolute, and refuses one that would lead away from the app. */
 function checkReturnTo(caller: string, returnTo: string): string {
   const { href } = new URL(returnTo, location.href)
-  check(href.startsWith(`${location.origin}/`), `${caller}: returnTo must be on this page's origin`)
+  checkOption(href.startsWith(`${location.origin}/`), 'returnTo', "on this page's origin", caller)
   return href
 }
 
-/** The functions may serve as event handlers, so an event stands for no options. */
-function optionsOf<T extends object>(caller: string, options: T | undefined, names: string[]): Partial<T> {
-  check(typeof (options ?? {}) === 'object', `${caller}: options must be an object`)
-  const given: RenewOptions = options && !('preventDefault' in options) ? options : {}
-  for (const option in given) checkKnown(names.includes(option), caller, option)
-  check(typeof (given.scope ?? '') === 'string', `${caller}: scope must be a string`)
-  return given as Partial<T>
-}
-
 export const checkRenewOptions = (options?: RenewOptions): RenewOptions =>
-  optionsOf('renew', options, ['scope'])
+  withDefaults('renew', options, { scope: undefined })
 
 export function checkLoginOptions(
   settings: Settings,
   options?: LoginOptions,
 ): LoginOptions & { returnTo: string; grant: GrantType } {
-  const given = optionsOf('login', options, [
-    'returnTo',
-    'grant',
-    'scope',
-    'prompt',
-    'loginHint',
-    'maxAge',
-    'inFrame',
-  ])
-  const { returnTo = location.href, grant = settings.grant } = given
-  return { ...given, grant, returnTo: checkReturnTo('login', returnTo) }
+  const all = withDefaults('login', options, {
+    returnTo: location.href,
+    grant: settings.grant,
+    scope: undefined,
+    prompt: undefined,
+    loginHint: undefined,
+    maxAge: undefined,
+    inFrame: undefined,
+  })
+  return { ...all, returnTo: checkReturnTo('login', all.returnTo) }
 }
 
 /** Gives the URL to come back to, if the application's session is to end. */
 export function checkLogoutOptions(settings: Settings, options?: LogoutOptions): string | undefined {
-  const { endSession, returnTo } = optionsOf('logout', options, ['endSession', 'returnTo'])
+  const { endSession, returnTo } = withDefaults<LogoutOptions>('logout', options, {
+    endSession: undefined,
+    returnTo: undefined,
+  })
   if (endSession) return checkReturnTo('logout', returnTo ?? settings.appRoot)
   if (returnTo) warn('logout: returnTo needs endSession')
   return undefined

@@ -20,8 +20,8 @@ async function start(options) {
   page = await site.signIn(site.context)
 }
 
-it('is under 13.2 kB gzipped, DPoP included, and holds no placeholder', () => {
-  expect(gzipSync(browserBundle()).length).toBeLessThan(13_200)
+it('is under 12 kB gzipped, DPoP included, and holds no placeholder', () => {
+  expect(gzipSync(browserBundle()).length).toBeLessThan(12_000)
   expect(browserBundle()).not.toContain('__CLIENT_ID__')
 })
 

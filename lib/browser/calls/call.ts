@@ -1,12 +1,12 @@
 import type { FetchOptions } from '../client'
-import { TRANSPORT, type Transport } from '../support/intercept-links'
+import { LINK, type LinkedOptions } from '../support/intercept-links'
 import { sendOwn } from '../support/network'
+import { ignore } from '../support/waiting'
 import { canUpload, upload } from './upload'
 
-/** A request, with what a Request cannot hold. */
-export interface Call extends Pick<FetchOptions, 'onUploadProgress' | 'body'> {
+/** A request, with what a Request cannot hold. @internal */
+export interface Call extends LinkedOptions, Pick<FetchOptions, 'onUploadProgress' | 'body'> {
   request: Request
-  [TRANSPORT]?: Transport
 }
 
 export const callOf = (input: RequestInfo | URL, init?: FetchOptions): Call => ({
@@ -30,8 +30,8 @@ export async function contentOf({ request, body }: Call): Promise<[Headers, Blob
 
 /** Sends a call once, just as it is. */
 export async function send(call: Call): Promise<Response> {
-  const { request, onUploadProgress, [TRANSPORT]: transport } = call
+  const { request, onUploadProgress, [LINK]: transport } = call
   if (transport) return transport(request)
-  const content = onUploadProgress && canUpload(request) && (await contentOf(call).catch(() => undefined))
+  const content = onUploadProgress && canUpload(request) && (await contentOf(call).catch(ignore))
   return content ? upload(request, content, onUploadProgress) : sendOwn(request)
 }

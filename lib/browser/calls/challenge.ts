@@ -1,6 +1,5 @@
 import { CHALLENGE_HEADER, type EndCause, type RefusalReason } from '../../protocol'
-
-import { jsonOf } from '../support/requests'
+import { jsonOf } from '../session/own-requests'
 
 /** What the guard said when it refused a token. */
 export interface Challenge {
@@ -13,11 +12,9 @@ export interface Challenge {
 
 /** Reads a response that echoes our attempt but has no successor. */
 export async function challengeOf(response: Response): Promise<Challenge> {
-  const { headers, status } = response
-
-  const header = headers.get(CHALLENGE_HEADER) ?? headers.get('WWW-Authenticate')
+  const header = response.headers.get(CHALLENGE_HEADER) ?? response.headers.get('WWW-Authenticate')
   const fields = [...(header ?? '').matchAll(/ (\w+)="(.*?)"/g)].map((field) => field.slice(1))
-  if (header ?? status !== 401) return Object.fromEntries(fields) as Challenge
+  if (header ?? response.status !== 401) return Object.fromEntries(fields) as Challenge
 
   // A gateway has renamed the header, and version 0.1.0 sends no copy. Its body says less.
   const { error, reason = 'invalid' } = await jsonOf<Challenge>(response.clone())

@@ -2,15 +2,11 @@ import { CHALLENGE_HEADER } from '../../protocol'
 import type { Client } from '../client'
 import { warn } from '../errors'
 import type { Settings } from '../options'
-import type { Session } from '../session/session'
-import { IS_API } from '../support/intercept-links'
+import type { SessionFor } from '../session/session'
+import { LINK } from '../support/intercept-links'
 import { hasComeBack } from '../support/network'
 import { type Call, callOf, send } from './call'
-import { guardedFetch } from './guarded-fetch'
-import { withOfflineReads } from './offline'
-
-/** Gives the session that a call is to be made in, or nothing if the call may go out with no token. */
-type SessionFor = (signal?: AbortSignal) => Promise<Session | undefined>
+import { apiCaller } from './offline'
 
 /** In `no-cors` mode a browser silently drops the token's header, and the caller would pass for anonymous. */
 const ableToCarryToken = (call: Call): Call =>
@@ -19,13 +15,7 @@ const ableToCarryToken = (call: Call): Call =>
 export function clientFetch({ isApi }: Settings, sessionFor: SessionFor): Client['fetch'] {
   const warnedOf = new Set<string>()
 
-  const callApi = withOfflineReads(
-    async (call) => {
-      const session = await sessionFor(call.request.signal)
-      return session ? guardedFetch(session, call) : send(call)
-    },
-    async () => (await sessionFor())?.family.freshen(),
-  )
+  const callApi = apiCaller(sessionFor)
 
   async function callElsewhere(call: Call): Promise<Response> {
     const response = await send(call)
@@ -42,5 +32,5 @@ export function clientFetch({ isApi }: Settings, sessionFor: SessionFor): Client
     if (hasComeBack(input, call.request)) return send(call)
     return isApi(call.request.url) ? callApi(ableToCarryToken(call)) : callElsewhere(call)
   }
-  return Object.assign(fetch, { [IS_API]: isApi })
+  return Object.assign(fetch, { [LINK]: isApi })
 }

@@ -3,8 +3,7 @@ import { backOff, stopwatch } from '../support/waiting'
 import { claimsOf } from '../session/claims'
 import type { Session } from '../session/session'
 import { type Call, send } from './call'
-import { discard, type Exchange, exchange } from './exchange'
-import type { Lane } from './lanes'
+import { discard, exchange } from './exchange'
 import { follow } from './redirects'
 
 const MAX_TRIES = 6
@@ -14,8 +13,8 @@ const MAX_RUNS = 2
 const SLOW_FAILURE_MS = 1000
 const MAX_REDIRECTS = 20
 
-const UPLOAD_FIX = "Turn off the proxy's request buffering, or upload in parts"
-const TIMEOUT_FIX = 'A proxy may have stopped waiting for the handler'
+const UPLOAD_FIX = ". Turn off the proxy's request buffering, or upload in parts"
+const TIMEOUT_FIX = '. A proxy may have stopped waiting for the handler'
 
 const isSafe = ({ request }: Call): boolean => ['GET', 'HEAD', 'OPTIONS'].includes(request.method)
 
@@ -23,43 +22,21 @@ const isSafe = ({ request }: Call): boolean => ['GET', 'HEAD', 'OPTIONS'].includ
 const afterWrite = (error: unknown): unknown =>
   isUnavailable(error) ? outcomeUnknown(undefined, error) : error
 
-function gaveUp({ url }: Request, reason: string, fix: string, cause?: unknown): ClientError {
-  const error = unavailable(url, reason, cause)
-  error.message += `. ${fix}`
-  return error
-}
-
 /**
  * A write was refused because its login had ended, and the browser may have sent an earlier copy that ran.
  * None can have if the token had expired before it was first sent. The next login's token tells the server's time.
  */
 async function proveNotRun(
-  { family }: Session,
+  session: Session,
   call: Call,
   token: string,
   elapsed: () => number,
 ): Promise<void> {
-  const lane = await family.acquire(call.request, false).catch((error: unknown) => {
+  const lane = await session.acquire(call.request).catch((error: unknown) => {
     throw afterWrite(error)
   })
-  family.release(lane, false, lane.token)
-  if (claimsOf(token).exp > claimsOf(lane.token).iat - elapsed() / 1000) throw outcomeUnknown('revoked')
-}
-
-/** Hands a lane back, with what its call has shown about the login. Throws if the login has ended. */
-function settle({ family, settings }: Session, lane: Lane, isWrite: boolean, result?: Exchange): void {
-  const { reason, cause, successor, isUnexplained } = result ?? {}
-  const { generation } = lane
-  // A refresh renews a login that has expired, and learns the cause where a gateway has hidden it.
-  const isOver = reason === 'revoked' && family.owns(lane) && !(cause === 'expiry' && settings.staySignedIn)
-  const endCause = reason === 'replayed' ? 'theft' : isOver && cause
-  const ended = endCause && family.end(endCause)
-
-  // All of these are true of the whole generation, so its other lanes need not be tried.
-  if (reason && reason !== 'retransmitted') generation.refreshAt = generation.expiresAt = 0
-  if (isUnexplained) generation.isInDoubt = true
-  family.release(lane, isWrite, successor)
-  if (ended) throw ended
+  session.release(lane, { successor: lane.accessToken })
+  if (claimsOf(token).exp > claimsOf(lane.accessToken).iat - elapsed() / 1000) throw outcomeUnknown('revoked')
 }
 
 /**
@@ -67,16 +44,16 @@ function settle({ family, settings }: Session, lane: Lane, isWrite: boolean, res
  * If it is redirected, returns the call to send next.
  */
 async function deliver(session: Session, call: Call, isWrite: boolean): Promise<Response | Call> {
-  const { family } = session
   const { request } = call
   let failure: unknown
-  let [runs, lateArrivals] = [0, 0]
+  let runs = 0
+  let lateArrivals = 0
 
   for (let tries = 0; tries < MAX_TRIES && runs < MAX_RUNS; tries++) {
-    const lane = await family.acquire(request, isWrite)
+    const lane = await session.acquire(request, isWrite)
     const elapsed = stopwatch()
     const result = await exchange(session, call, lane).catch((error: unknown) => void (failure = error))
-    settle(session, lane, isWrite, result)
+    session.release(lane, result)
 
     if (!result) {
       request.signal.throwIfAborted()
@@ -91,16 +68,16 @@ async function deliver(session: Session, call: Call, isWrite: boolean): Promise<
       continue
     }
 
-    const { arrived, response, redirect, reason, isUnexplained } = result
-    if (redirect) {
+    const { arrived, answer: response, redirectStatus, reason, isUnexplained } = result
+    if (redirectStatus) {
       discard(response)
-      return follow(arrived, redirect, response)
+      return follow(arrived, redirectStatus, response)
     }
     if (isUnexplained || reason === 'invalid') {
       // Still refused with a new token: the server is misconfigured, or the 401 is not the guard's. Show it.
       if (++runs === MAX_RUNS) return response
       // If the login has ended, a refresh says so.
-      await family.freshen(0, request.signal).catch((error: unknown) => {
+      await session.freshen(request.signal).catch((error: unknown) => {
         if (!isUnavailable(error)) throw error
       })
       if (isWrite) return response
@@ -111,17 +88,18 @@ async function deliver(session: Session, call: Call, isWrite: boolean): Promise<
     if (isWrite && !isSafe(arrived)) {
       // The browser followed a redirect, and a gateway has hidden which method then reached the guard.
       if (response.redirected && arrived === call) throw outcomeUnknown(reason)
-      if (reason === 'revoked') await proveNotRun(session, call, lane.token, elapsed)
+      if (reason === 'revoked') await proveNotRun(session, call, lane.accessToken, elapsed)
       else if (reason !== 'expired' && reason !== 'superseded') throw outcomeUnknown(reason)
     }
     // The guard refused only the redirected request. The handler that sent the redirect has already run.
     if (arrived !== call) return arrived
     // A proxy that holds an upload back until it has all of it shows the guard an old token.
     const isLate = reason === 'expired' || (reason === 'superseded' && elapsed() > lane.generation.lifeMs / 2)
-    if (isWrite && isLate && ++lateArrivals === 2) throw gaveUp(request, 'upload_too_slow', UPLOAD_FIX)
+    if (isWrite && isLate && ++lateArrivals === 2)
+      throw unavailable(request.url, 'upload_too_slow', undefined, UPLOAD_FIX)
   }
   throw runs === MAX_RUNS
-    ? gaveUp(request, 'no_answer', TIMEOUT_FIX, failure)
+    ? unavailable(request.url, 'no_answer', failure, TIMEOUT_FIX)
     : unavailable(request.url, undefined, failure)
 }
 
@@ -138,7 +116,7 @@ export async function guardedFetch(
   if (redirects === MAX_REDIRECTS || !/^https?:/.test(url)) throw new TypeError('Failed to follow a redirect')
 
   try {
-    const final = await (session.settings.isApi(url)
+    const final = await (session.isApi(url)
       ? guardedFetch(session, next, !isSafe(next), redirects + 1)
       : send(next))
     return Object.defineProperty(final, 'redirected', { value: true })

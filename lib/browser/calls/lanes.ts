@@ -1,25 +1,25 @@
 import { ATTEMPT_CHAIN_LENGTH } from '../../protocol'
+import type { Login } from '../session/token-endpoint'
 import { attemptChain } from '../support/crypto'
-import type { Tokens } from '../session/token-endpoint'
 
-/** A chain of access tokens, of which one is live. It carries one call at a time. */
+/** A chain of access tokens, of which one is live. It carries one call at a time. @internal */
 export interface Lane {
-  token: string
+  accessToken: string
   /** One for each call that the lane can still carry. */
-  attempts: string[]
+  attempts: Promise<string[]>
   generation: Generation
+  /** Whether the call that it carries is a write. */
+  isWrite?: boolean
 }
 
-/** The lanes that one answer of the token endpoint opened. They expire together. */
+/** The lanes that one answer of the token endpoint opened. They expire together. @internal */
 export interface Generation {
-  /** Names the login that it belongs to. */
-  clientId: string
+  owner: Login
   /** Lanes are taken from the front and returned to the back, so theft on any of them is soon noticed. */
   free: Lane[]
   /** Free or in use. */
   alive: number
-  size: number
-  writesInFlight: number
+  opened: number
   lifeMs: number
   /** On this device's clock, so that how wrong that clock is does not matter. */
   refreshAt: number
@@ -28,32 +28,33 @@ export interface Generation {
   wasCrowded?: boolean
   /** One of its tokens may have been refused, with no reason that we could read. */
   isInDoubt?: boolean
+  /** The request for the next generation, while one is under way. */
+  refreshing?: Promise<void>
+  /** To the server, a repeat of that request with another number of lanes would be a different request. */
+  lanesAskedFor?: number
 }
 
 /** Attempt ids for all lanes together. Hashing them delays the first call, so more lanes get shorter chains. */
 const MAX_ATTEMPTS = 8 * ATTEMPT_CHAIN_LENGTH
 
-export async function openGeneration(clientId: string, answer: Tokens): Promise<Generation> {
-  const tokens = [answer.access_token, ...(answer.lane_tokens ?? [])]
-  const lifeMs = answer.expires_in * 1000
+/** Opens the lanes of the login's latest tokens. */
+export function openGeneration(owner: Login): Generation {
+  const { access_token, lane_tokens = [], expires_in } = owner.tokens
+  const tokens = [access_token, ...lane_tokens]
+  const opened = tokens.length
+  const lifeMs = expires_in * 1000
   const generation: Generation = {
-    clientId,
+    owner,
     free: [],
-    alive: tokens.length,
-    size: tokens.length,
-    writesInFlight: 0,
+    alive: opened,
+    opened,
     lifeMs,
     // A little early, and never at once, which would be a loop.
     refreshAt: Date.now() + Math.max(lifeMs * 0.9, 1000),
     expiresAt: Date.now() + lifeMs,
   }
-  const length = Math.min(ATTEMPT_CHAIN_LENGTH, MAX_ATTEMPTS / tokens.length)
-  generation.free = await Promise.all(
-    tokens.map(async (token) => ({ token, attempts: await attemptChain(length), generation })),
-  )
+  const chainLength = Math.min(ATTEMPT_CHAIN_LENGTH, MAX_ATTEMPTS / opened)
+  for (const accessToken of tokens)
+    generation.free.push({ accessToken, attempts: attemptChain(chainLength), generation })
   return generation
 }
-
-/** So many lanes have been lost that calls may have to wait for one. */
-export const isShort = ({ alive, size, free }: Generation): boolean =>
-  alive <= size / 4 || (alive < size && free.length === 0)

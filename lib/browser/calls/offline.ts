@@ -1,8 +1,10 @@
 // While no token can be had, a service worker's cache may still be able to answer a read.
 import { isUnavailable } from '../errors'
+import type { SessionFor } from '../session/session'
 import { sleep } from '../support/waiting'
 import { type Call, send } from './call'
 import { discard } from './exchange'
+import { guardedFetch } from './guarded-fetch'
 
 /**
  * With no token at all, a read that did reach the API could be answered as for an anonymous caller.
@@ -22,35 +24,34 @@ async function askCache(call: Call): Promise<Response | undefined> {
   return undefined
 }
 
-/**
- * Returns `makeCall` with the cache to fall back on. `reconnect` resolves once there are tokens again, and
- * rejects without waiting for the network if the page has been signed out.
- */
-export function withOfflineReads(
-  makeCall: (call: Call) => Promise<Response>,
-  reconnect: () => Promise<unknown>,
-): (call: Call) => Promise<Response> {
+/** Returns the function that calls the API, with the cache to fall back on. */
+export function apiCaller(sessionFor: SessionFor): (call: Call) => Promise<Response> {
   let isOffline = false
 
-  /** Leaves the try running, since a read should not wait for a network that may be gone. */
-  async function isStillOffline(): Promise<boolean> {
-    const outcome = reconnect().then(() => false, isUnavailable)
-    await Promise.race([outcome.then((hasFailed) => (isOffline = hasFailed)), sleep(0)])
-    return isOffline
+  async function callApi(call: Call): Promise<Response> {
+    const session = await sessionFor(call.request.signal)
+    return session ? guardedFetch(session, call) : send(call)
+  }
+
+  /** It ends without waiting for the network if the page has been signed out. */
+  async function tryToReconnect(): Promise<void> {
+    isOffline = await sessionFor()
+      .then((session) => session?.freshen())
+      .then(() => false, isUnavailable)
   }
 
   return async (call) => {
-    if (!mayBeCached(call)) return makeCall(call)
+    if (!mayBeCached(call)) return callApi(call)
     isOffline ||= !navigator.onLine
-    const cached = isOffline && (await isStillOffline()) && (await askCache(call))
-    if (cached) return cached
+    // The try is left running, since a read should not wait for a network that may be gone.
+    if (isOffline) await Promise.race([tryToReconnect(), sleep(0)])
     try {
-      return await makeCall(call)
+      return (isOffline && (await askCache(call))) || (await callApi(call))
     } catch (error) {
       if (!isUnavailable(error)) throw error
       isOffline = true
-      const fallback = await askCache(call)
-      if (fallback) return fallback
+      const cached = await askCache(call)
+      if (cached) return cached
       throw error
     }
   }

@@ -1,11 +1,9 @@
 import { outcomeUnknown } from '../errors'
-import { TRANSPORT } from '../support/intercept-links'
 import { type Call, contentOf } from './call'
 
 /** The call that a redirect leads to, as the Fetch standard would make it. */
 export async function retarget(call: Call, url: string, method: string): Promise<Call> {
   const { request } = call
-  const { cache, credentials, integrity, keepalive, mode, redirect, referrerPolicy, signal } = request
   const keepsBody = method !== 'GET' && method !== 'HEAD'
   const [headers, body] = keepsBody
     ? await contentOf(call).catch((error: unknown) => {
@@ -16,9 +14,14 @@ export async function retarget(call: Call, url: string, method: string): Promise
   if (method !== request.method)
     for (const name of ['Encoding', 'Language', 'Location', 'Type']) headers.delete(`Content-${name}`)
   if (new URL(url).origin !== new URL(request.url).origin) headers.delete('Authorization')
-  const kept = { cache, credentials, integrity, keepalive, mode, redirect, referrerPolicy, signal }
-  const next = new Request(url, { method, headers, body, ...kept })
-  return { ...(keepsBody && call), [TRANSPORT]: call[TRANSPORT], request: next }
+  // A Request's members are getters of its class, which `...` would miss.
+  const kept: Record<string, unknown> = {}
+  for (const name in request) kept[name] = Reflect.get(request, name)
+  return {
+    ...call,
+    onUploadProgress: keepsBody ? call.onUploadProgress : undefined,
+    request: new Request(url, { ...kept, method, headers, body }),
+  }
 }
 
 export function follow(call: Call, status: number, response: Response): Promise<Call> {

@@ -1,9 +1,14 @@
 // `fetch` cannot report how much of a body has gone out, so such a call is made with XMLHttpRequest.
-import { ownXhr, responseOf } from '../support/xhr'
+import { ownXhr } from '../support/intercept-links'
+import { responseOf } from '../support/xhr'
 
 /** XMLHttpRequest cannot do all that a Request may ask for. What was asked for counts for more than progress. */
-export const canUpload = ({ redirect, integrity, mode, credentials, keepalive }: Request): boolean =>
-  redirect === 'follow' && mode === 'cors' && !integrity && !keepalive && credentials !== 'omit'
+export const canUpload = (request: Request): boolean =>
+  request.redirect === 'follow' &&
+  request.mode === 'cors' &&
+  request.credentials !== 'omit' &&
+  !request.integrity &&
+  !request.keepalive
 
 /** Fails as `fetch` does: with the signal's reason, or with a TypeError. */
 export async function upload(

@@ -1,5 +1,5 @@
 import type { Client } from '../client'
-import { page, REPLACED_FETCH } from '../support/intercept-links'
+import { page, LINK } from '../support/intercept-links'
 import { replaceMember } from './members'
 import { patchXhr } from './patch-xhr'
 import { checkPlaces, covers } from './places'
@@ -16,7 +16,7 @@ const routes: Route[] = []
 let uninstall: (() => void) | undefined
 
 function patchFetch(clientFor: ClientFor): () => void {
-  const replaced = (page[REPLACED_FETCH] ??= page.fetch)
+  const replaced = (page[LINK] ??= page.fetch)
   const { fetch } = page
   const restore = replaceMember(page, 'fetch', (...args) => {
     const [input] = args
@@ -26,7 +26,7 @@ function patchFetch(clientFor: ClientFor): () => void {
   })
   return () => {
     restore()
-    if (replaced === fetch) page[REPLACED_FETCH] = undefined
+    if (replaced === fetch) page[LINK] = undefined
   }
 }
 

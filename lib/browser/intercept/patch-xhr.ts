@@ -1,7 +1,7 @@
 // The prototype is patched, and the class stays. So a library that took hold of the class earlier is covered,
 // each instance is a real XMLHttpRequest, and it is the browser that checks every argument.
 import type { Client } from '../client'
-import { IS_OWN } from '../support/intercept-links'
+import { LINK } from '../support/intercept-links'
 import type { ClientFor } from './index'
 import { replaceMember } from './members'
 import { type Draft, standIn } from './stand-in'
@@ -26,7 +26,7 @@ export function patchXhr(clientFor: ClientFor): () => void {
   const ours: XhrMethods = {
     open(...args: OpenArguments) {
       const [method, url, isAsync] = args
-      const client = IS_OWN in this ? undefined : clientFor(String(url))
+      const client = LINK in this ? undefined : clientFor(String(url))
       if (client && args.length > 2 && !isAsync) throw new DOMException(SYNCHRONOUS, 'InvalidAccessError')
 
       const stateBefore = handBacks.get(this)?.() ?? this.OPENED

@@ -1,6 +1,6 @@
 // The URLs that `intercept` is given.
 import type { Client } from '../client'
-import { IS_API } from '../support/intercept-links'
+import { LINK, type LinkedFetch } from '../support/intercept-links'
 
 type IsApi = (url: string) => boolean
 
@@ -29,7 +29,7 @@ function checkPlace(entry: unknown, isApi: IsApi): URL {
 }
 
 export function checkPlaces(client: Client, urls: unknown): URL[] {
-  const isApi = (client as { fetch?: { [IS_API]?: IsApi } } | undefined)?.fetch?.[IS_API]
+  const isApi = (client as { fetch?: LinkedFetch } | undefined)?.fetch?.[LINK]
   if (!isApi) refuse('the first argument must be the client that createClient gave')
   if (!Array.isArray(urls) || urls.length === 0)
     refuse(`the second argument must list your API's URLs, ${EXAMPLE}`)

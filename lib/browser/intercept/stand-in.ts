@@ -1,7 +1,7 @@
 // The caller's XMLHttpRequest is never sent. From `send()` on, it shows the try that the client takes as the answer.
 // The order of events is that of the XMLHttpRequest standard, https://xhr.spec.whatwg.org/.
 import type { Client } from '../client'
-import { TRANSPORT, type Transport } from '../support/intercept-links'
+import { LINK, type Transport } from '../support/intercept-links'
 import { sizeOf, snapshotOf } from './body'
 import { overlay } from './members'
 import { fireProgress, uploadEvents } from './upload-events'
@@ -105,7 +105,7 @@ export function standIn(xhr: XMLHttpRequest, draft: Draft, given: unknown, metho
     // A Request refuses a URL that holds a password, and the token takes its place anyway.
     url.username = url.password = ''
     const credentials: RequestCredentials = own('withCredentials') ? 'include' : 'same-origin'
-    const init = { method, headers, credentials, signal: stopper.signal, [TRANSPORT]: transport }
+    const init = { method, headers, credentials, signal: stopper.signal, [LINK]: transport }
     await client.fetch(url, init)
     if (!isActive) return
     answer = wire?.xhr

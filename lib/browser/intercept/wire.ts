@@ -1,5 +1,6 @@
 // Each try of an intercepted call is a real XMLHttpRequest, so the browser does the encoding, decoding and parsing.
-import { ownXhr, responseOf } from '../support/xhr'
+import { ownXhr } from '../support/intercept-links'
+import { responseOf } from '../support/xhr'
 import type { Body } from './body'
 
 /** The methods that `intercept` replaces. */

@@ -12,8 +12,8 @@ export function answerIn(
   // A host may have added a slash, as it does to the path that an app is mounted at.
   if (!['', '/'].some((slash) => pathname === new URL(redirectUri).pathname + slash)) return undefined
   // The redirect URI may be a page of the app too, with a `state` and a `code` of its own: ?state=TX&code=SAVE10.
-  const isOurs = ({ state, iss }: Answer): boolean =>
-    iss === issuer || state === pending?.state || /\/callback\/?$/.test(pathname)
+  const isOurs = (answer: Answer): boolean =>
+    answer.iss === issuer || answer.state === pending?.state || /\/callback\/?$/.test(pathname)
   return [search, hash]
     .map((part): Answer => Object.fromEntries(new URLSearchParams(part.slice(1))))
     .find((each) => each.state && (each.code ?? each.access_token ?? each.error) && isOurs(each))

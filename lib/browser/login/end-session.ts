@@ -1,7 +1,7 @@
-import { END_SESSION_PATH, endpointUrl } from '../../protocol'
+import { END_SESSION_PATH } from '../../protocol'
 import { unavailable } from '../errors'
 import type { Settings } from '../options'
-import { postForm, replyTo } from '../session/own-requests'
+import { ask } from '../session/own-requests'
 import { untilBack } from './leaving'
 import type { Runner } from './runner'
 
@@ -12,14 +12,14 @@ export async function endSession(
   returnTo: string,
   token: string | undefined,
 ): Promise<void> {
-  const url = endpointUrl(settings.issuer, END_SESSION_PATH)
+  const url = settings.endpoints + END_SESSION_PATH
   const form = { redirect_uri: settings.redirectUri, return_to: returnTo, token }
-  const { status, json } = await replyTo(postForm(url, form, { credentials: 'include' }))
-  if (status !== 200) throw unavailable(url, json.error)
+  const { status, fields } = await ask(url, { credentials: 'include' }, form)
+  if (status !== 200) throw unavailable(url, fields.error)
 
   // There is none if the server has no `logout` hook.
-  if (!json.end_session_url) return marks.sessionEnded()
+  if (!fields.end_session_url) return marks.sessionEnded()
   tab.update({ endSession: { returnTo, hasLeft: true } })
-  location.assign(json.end_session_url)
+  location.assign(fields.end_session_url)
   await untilBack()
 }

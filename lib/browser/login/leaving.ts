@@ -1,11 +1,11 @@
 // The trip to the authorization server.
-import { AUTHORIZE_PATH, endpointUrl } from '../../protocol'
+import { AUTHORIZE_PATH } from '../../protocol'
 import { loginFailed } from '../errors'
 import { unlessBlocked } from '../memory/storage'
 import type { LoginRequest, TabMemory } from '../memory/tab-memory'
 import type { Settings } from '../options'
-import { formOf } from '../support/requests'
-import { beginLogin, type OneTimeIds } from './authorization-request'
+import { formOf } from '../session/own-requests'
+import type { BeginLogin } from './authorization-request'
 
 /** Settles only if the person stops the navigation or comes Back, so that no code runs on as though it were done. */
 export const untilBack = (): Promise<unknown> =>
@@ -18,23 +18,23 @@ export const untilBack = (): Promise<unknown> =>
 /** Stores what the callback page will need, and gives the URL to go to. */
 export async function loginUrl(
   settings: Settings,
-  ids: OneTimeIds,
+  beginLogin: BeginLogin,
   tab: TabMemory,
   request: LoginRequest,
   scope: string,
 ): Promise<string> {
-  const [pending, parameters] = await beginLogin(settings, ids, request, scope)
+  const [pending, parameters, spendId] = await beginLogin(request, scope)
   const historyState: unknown = request.returnTo === location.href ? history.state : undefined
   // `history.state` may be too large to store, or no JSON at all. The login matters more.
   if (!tab.update({ pending: { ...pending, historyState } }) && !tab.update({ pending }))
     throw loginFailed('storage_unavailable')
-  ids.spend(pending.clientId)
-  return `${endpointUrl(settings.issuer, AUTHORIZE_PATH)}?${formOf(parameters).toString()}`
+  spendId()
+  return `${settings.endpoints}${AUTHORIZE_PATH}?${formOf(parameters).toString()}`
 }
 
 /** Throws if the app's own page was served at one of the authorization server's URLs. */
-export function checkNotIntercepted({ issuer }: Settings): void {
-  const url = endpointUrl(issuer, AUTHORIZE_PATH)
+export function checkNotIntercepted({ endpoints }: Settings): void {
+  const url = endpoints + AUTHORIZE_PATH
   if (!`${location.origin}${location.pathname}/`.startsWith(`${url}/`)) return
   const fix = `${url} must be in the service worker's navigateFallbackDenylist, or the dev server's proxy`
   throw loginFailed('intercepted', fix)

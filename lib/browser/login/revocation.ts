@@ -1,19 +1,18 @@
 // Keeps track of the logins that this browser has opened, so that a logout can revoke them all (P10).
-import { endpointUrl, REVOKE_PATH } from '../../protocol'
+import { REVOKE_PATH } from '../../protocol'
 import { unavailable } from '../errors'
 import type { BrowserMemory } from '../memory/browser-memory'
 import type { Settings } from '../options'
-import type { Login } from '../session/family'
-import { postForm, replyTo } from '../session/own-requests'
+import type { Login } from '../session/token-endpoint'
+import { ask } from '../session/own-requests'
 
-/** Logins are named by their one-time ids. Nothing here throws, so a promise is safe to leave unawaited. */
+/** Logins are named by their one-time ids. Nothing here throws, so a promise is safe to leave unawaited. @internal */
 export interface OpenLogins {
   note(login: Login): void
   /** For a login that the server has ended. */
   forget(clientId: string): void
   /** RFC 7009. Gives the error, if there is one. The login is then kept for the next logout. */
   revoke(clientId: string): Promise<Error | undefined>
-  discard(login: Login): void
   revokeOwn(): void
   revokeAll(): Promise<Error | undefined>
 }
@@ -24,7 +23,7 @@ const MAX_HANDLES = 64
 const MAX_ORPHANS = 8
 
 export function openLogins(settings: Settings, browser: BrowserMemory): OpenLogins {
-  const url = endpointUrl(settings.issuer, REVOKE_PATH)
+  const url = settings.endpoints + REVOKE_PATH
   /** This page's refresh tokens, which serve where storage does not. */
   const own: Partial<Record<string, string>> = {}
   const revoking: Partial<Record<string, Promise<Error | undefined>>> = {}
@@ -43,9 +42,9 @@ export function openLogins(settings: Settings, browser: BrowserMemory): OpenLogi
   async function askToRevoke(clientId: string): Promise<Error | undefined> {
     const form = { client_id: clientId, token: all()[clientId] }
     // Not paced: signing out is never put off, and it counts towards no ban.
-    const { status, json } = await replyTo(postForm(url, form, { keepalive: true }))
+    const { status, fields } = await ask(url, { keepalive: true }, form)
     revoking[clientId] = undefined
-    if (status !== 200) return unavailable(url, json.error)
+    if (status !== 200) return unavailable(url, fields.error)
     remember(clientId)
     return undefined
   }
@@ -65,10 +64,6 @@ export function openLogins(settings: Settings, browser: BrowserMemory): OpenLogi
     note,
     forget: remember,
     revoke,
-    discard(login) {
-      note(login)
-      void revoke(login.clientId)
-    },
     revokeOwn: () => Object.keys(own).map(revoke),
     revokeAll: async () => (await Promise.all(Object.keys(all()).map(revoke))).find(Boolean),
   }

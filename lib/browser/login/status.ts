@@ -1,31 +1,38 @@
-import type { EndCause } from '../../protocol'
 import type { Client, SignInState, User } from '../client'
+import type { State } from '../machine/types'
 
 /** Who is signed in, as the app sees it. */
-export interface Status extends Pick<Client, 'state' | 'user' | 'subscribe'> {
-  /** Tells the subscribers, unless nothing has changed. */
-  set(user: User | undefined, reason?: EndCause): void
-}
+export type Status = Pick<Client, 'isSignedIn' | 'state' | 'user' | 'subscribe'>
 
-export function signInStatus(): Status {
+/** `show` takes each state of the machine, and tells the subscribers unless nothing has changed for them. */
+export function signInStatus(): [Status, show: (state: State) => void] {
   const listeners = new Set<(state: SignInState) => void>()
-  const status = {
-    state: { isSignedIn: false } as SignInState,
-    user: undefined as User | undefined,
+  let shownState: SignInState = { isSignedIn: false }
+  let shownUser: User | undefined
 
-    set(user: User | undefined, reason?: EndCause) {
-      if (JSON.stringify([user, reason]) === JSON.stringify([status.user, status.state.reason])) return
-      const state = user ? { isSignedIn: true } : { isSignedIn: false, reason }
-      status.state = state
-      status.user = user
-      // Each in a task of its own, so that a listener that throws disturbs nothing.
-      for (const listener of listeners) queueMicrotask(() => listener(state))
+  const status: Status = {
+    get isSignedIn() {
+      return shownState.isSignedIn
     },
-
-    subscribe: (listener: (state: SignInState) => void) => {
+    get state() {
+      return shownState
+    },
+    get user() {
+      return shownUser
+    },
+    subscribe(listener) {
       listeners.add(listener)
       return () => void listeners.delete(listener)
     },
   }
-  return status
+
+  function show({ user, reason }: State): void {
+    if (reason === shownState.reason && JSON.stringify(user) === JSON.stringify(shownUser)) return
+    const state = (shownState = user ? { isSignedIn: true } : { isSignedIn: false, reason })
+    shownUser = user
+    // Each in a task of its own, so that a listener that throws disturbs nothing.
+    for (const listener of listeners) queueMicrotask(() => listener(state))
+  }
+
+  return [status, show]
 }

@@ -1,21 +1,20 @@
 // The page's sign-in state, as one pure function. docs/internals/architecture.md has the drawing.
-import { hasNewMark, type Marks } from '../memory/logout-marks'
 import { failed, granted, refreshed, refused } from './outcomes'
 import { expired, init, renew, retry } from './signing-in'
 import { ended, loaded, loggedOut, logout, logoutSeen } from './signing-out'
 import { cameBack, login } from './trips'
-import type { Effects, Event, Facts, State, StateName } from './types'
+import { type Effects, type Event, type Facts, Phase, type State } from './types'
 
 /** The events that each state heeds. Any other does nothing. */
-const HEEDS: Record<StateName, unknown[]> = {
-  new: [loaded, init, renew],
-  signedOut: [init, renew],
-  signingIn: [refused, failed],
-  unreachable: [init, renew, retry],
-  stranded: [init, renew],
-  signedIn: [init, renew, refreshed, expired, ended],
-  renewing: [refused, failed, refreshed, ended],
-  signingOut: [loggedOut],
+const HEEDS: Record<Phase, unknown[]> = {
+  [Phase.new]: [loaded, init, renew],
+  [Phase.signedOut]: [init, renew],
+  [Phase.signingIn]: [refused, failed],
+  [Phase.unreachable]: [init, renew, retry],
+  [Phase.stranded]: [init, renew],
+  [Phase.signedIn]: [init, renew, refreshed, expired, ended],
+  [Phase.renewing]: [refused, failed, refreshed, ended],
+  [Phase.signingOut]: [loggedOut],
 }
 const ALWAYS_HEEDED = [login, logout, logoutSeen, granted, cameBack]
 
@@ -25,14 +24,10 @@ export function next<Details extends unknown[]>(
   event: Event<Details>,
   details: Details,
 ): [State, Effects] {
-  const isHeeded = [...HEEDS[state.name], ...ALWAYS_HEEDED].includes(event)
-  const { to, ...effects } = isHeeded ? event(state, facts, ...details) : {}
-  return [{ ...state, ...to }, effects]
+  const isHeeded = [...HEEDS[state.phase], ...ALWAYS_HEEDED].includes(event)
+  const step = isHeeded ? event({ ...state, ...facts }, ...details) : {}
+  return [{ ...state, ...step.to }, step]
 }
 
-/** Whether a logout has come since the page's login or attempt began. If so, `logoutSeen` is due (P10). */
-export const isOvertaken = ({ seenMarks }: State, marks: Marks): boolean =>
-  seenMarks !== undefined && hasNewMark(marks, seenMarks)
-
 /** True when no sign-in or sign-out is under way. Until then, `init()` and `renew()` wait. */
-export const isSettled = ({ name, attempt }: State): boolean => !attempt && name !== 'signingOut'
+export const isSettled = ({ phase, attempt }: State): boolean => !attempt && phase !== Phase.signingOut

@@ -1,75 +1,77 @@
 // What comes of an attempt. The answer to one that is no longer the state's own changes nothing.
-import type { User } from '../client'
 import { isUnavailable, loginFailed } from '../errors'
 import { userOf } from '../session/claims'
-import type { Login } from '../session/family'
+import type { Login } from '../session/token-endpoint'
 import { begin } from './signing-in'
 import { giveUp, sessionOver, signOut } from './signing-out'
 import { leaveSilently } from './trips'
-import type { Attempt, Event } from './types'
+import { type Attempt, type Event, Motive, Phase } from './types'
 
-export const granted: Event<[Attempt, Login]> = (state, { settings, tab, browser, now }, attempt, login) => {
-  if (attempt !== state.attempt) return { discard: login }
-  const { cause, grant, scope, seenMarks, isAsked, authorization } = attempt
-  const user = userOf(login.tokens.access_token)
+export const granted: Event<[Attempt, Login]> = (now, attempt, login) => {
+  if (attempt !== now.attempt) return { discard: login }
+  const { tab, seenMarks } = now
+  const { scope } = attempt
+  const user = userOf(login)
   // The calls that wait must never be sent as another user.
-  const isSameUser = user.id === state.user?.id
-  if (cause === 'expiry' && !isSameUser) return { ...signOut('expiry'), discard: login }
+  const isSameUser = user.id === now.user?.id
+  if (attempt.motive === Motive.expiry && !isSameUser) return { ...signOut('expiry'), discard: login }
 
   return {
     to: {
-      name: 'signedIn',
+      phase: Phase.signedIn,
       user,
       scope,
       attempt: undefined,
       reason: undefined,
-      error: undefined,
-      failures: 0,
+      failure: undefined,
+      outages: 0,
     },
     tab: {
-      signedInBy: grant,
+      signedInBy: attempt.grant,
       seenMarks,
-      scopes: { ...tab.scopes, [settings.scope]: scope },
+      scopes: { ...tab.scopes, [now.settings.scope]: scope },
       // A silent redirect that worked still counts, in case the app makes another straight away.
-      silentTries: authorization?.[0].isSilent ? tab.silentTries : 0,
+      silentTries: attempt.authorization?.[0].isSilent ? tab.silentTries : 0,
     },
     // A reload must not undo what a theft or a revocation in another tab has stopped.
     browser:
-      isAsked || !browser.isHalted
-        ? { seenMarks, signedInAt: now, isHalted: undefined, returnTo: undefined }
+      attempt.isAsked || !now.browser.isHalted
+        ? { seenMarks, signedInAt: now.time, isHalted: undefined, returnTo: undefined }
         : undefined,
-    close: isSameUser ? undefined : 'expiry',
+    shut: isSameUser ? undefined : 'expiry',
     hold: login,
   }
 }
 
 /** The authorization server has answered with this error code. */
-export const refused: Event<[Attempt, error: string]> = (state, facts, attempt, error) => {
-  if (attempt !== state.attempt) return {}
-  const { cause, authorization: [pending] = [] } = attempt
+export const refused: Event<[Attempt, error: string]> = (now, attempt, error) => {
+  if (attempt !== now.attempt) return {}
+  const { motive } = attempt
+  const pending = attempt.authorization?.[0]
 
   // The id was stale, or the answer to a fragment token was lost. Either way, another can be had.
   if (pending && !pending.isRetry && ['unauthorized_client', 'invalid_grant'].includes(error))
-    return begin(state, facts, { ...attempt, trip: { ...pending, isRetry: true, replacesPage: true } })
-  if (cause === 'expiry') return signOut('expiry')
+    return begin(now, { ...attempt, trip: { ...pending, isRetry: true }, replacesPage: true })
+  if (motive === Motive.expiry) return signOut('expiry')
 
-  const needsRedirect = !pending && error === 'interaction_required'
-  if (cause === 'load' && needsRedirect) return leaveSilently(state, facts, attempt)
-  // By the time of a retry the page is in use, and a redirect would lose what the person has typed.
-  if (cause === 'retry' && needsRedirect) return giveUp(state, facts, undefined, 'expiry')
+  if (!pending && error === 'interaction_required') {
+    if (motive === Motive.load) return leaveSilently(now, attempt)
+    // By the time of a retry the page is in use, and a redirect would lose what the person has typed.
+    if (motive === Motive.retry) return giveUp(now, undefined, 'expiry')
+  }
 
   const isSessionOver =
-    ['login_required', 'access_denied'].includes(error) && (state.user ?? facts.tab.signedInBy)
-  if (cause === 'callback' || (cause === 'renew' && !isSessionOver))
-    return giveUp(state, facts, loginFailed(error))
-  return sessionOver(state, facts)
+    ['login_required', 'access_denied'].includes(error) && (now.user ?? now.tab.signedInBy)
+  if (motive === Motive.callback || (motive === Motive.renew && !isSessionOver))
+    return giveUp(now, loginFailed(error))
+  return sessionOver(now, attempt)
 }
 
 /** The attempt got no answer from the server. With no `error`, the page began to navigate away and then stayed. */
-export const failed: Event<[Attempt, error?: Error]> = (state, facts, attempt, error) => {
-  if (attempt !== state.attempt) return {}
-  return attempt.cause === 'expiry' && !isUnavailable(error) ? signOut('expiry') : giveUp(state, facts, error)
+export const failed: Event<[Attempt, error?: Error]> = (now, attempt, error) => {
+  if (attempt !== now.attempt) return {}
+  return attempt.motive === Motive.expiry && !isUnavailable(error) ? signOut('expiry') : giveUp(now, error)
 }
 
 /** The page's login has new tokens. */
-export const refreshed: Event<[User]> = (_state, _facts, user) => ({ to: { user } })
+export const refreshed: Event<[Login]> = (_now, login) => ({ to: { user: userOf(login) } })

@@ -5,7 +5,7 @@ import { hasNewMark } from '../memory/logout-marks'
 import type { LoginRequest } from '../memory/tab-memory'
 import { begin, scopeOf } from './signing-in'
 import { giveUp, sessionOver } from './signing-out'
-import type { Attempt, Event, Facts, State, Step } from './types'
+import { type Attempt, type Event, Motive, type Situation, type Step } from './types'
 
 // More than one, for someone who reloads impatiently.
 const MAX_TRIES = 3
@@ -17,52 +17,43 @@ const SOON_MS = 2000
 const MAX_TRIES_IF_SOON = 10
 
 /** The trips in a row that no person asked for, and whether that is too many. */
-function unaskedTrips({ settings, tab, loadedAt }: Facts): [count: number, isTooMany: boolean] {
-  const pauseMs = loadedAt - (tab.returnedAt ?? Infinity)
-  const count = pauseMs > (settings.onReturn ? SOON_MS : 0) ? 0 : (tab.silentTries ?? 0)
+function unaskedTrips(now: Situation): [count: number, isTooMany: boolean] {
+  const pauseMs = now.loadedAt - (now.tab.returnedAt ?? Infinity)
+  const count = pauseMs > (now.settings.onReturn ? SOON_MS : 0) ? 0 : (now.tab.silentTries ?? 0)
   return [count, count >= (pauseMs > AT_ONCE_MS ? MAX_TRIES_IF_SOON : MAX_TRIES)]
 }
 
 const loop = (): Error => loginFailed('redirect_loop', 'onReturn must not load a page')
 
-export function leaveSilently(state: State, facts: Facts, attempt: Attempt): Step {
-  const [count, isTooMany] = unaskedTrips(facts)
+export function leaveSilently(now: Situation, attempt: Attempt): Step {
+  const [count, isTooMany] = unaskedTrips(now)
   // Either the answers never reach us, or they do and the app leaves again each time.
-  if (isTooMany) return facts.tab.returnedAt ? giveUp(state, facts, loop()) : sessionOver(state, facts)
-  const trip = { returnTo: facts.href, grant: attempt.grant, isSilent: true, replacesPage: true }
-  const step = begin(state, facts, { ...attempt, trip })
+  if (isTooMany) return now.tab.returnedAt ? giveUp(now, loop()) : sessionOver(now, attempt)
+  const trip = { returnTo: now.pageUrl, grant: attempt.grant, isSilent: true }
+  const step = begin(now, { ...attempt, trip, replacesPage: true })
   return { ...step, tab: { ...step.tab, silentTries: count + 1, returnedAt: undefined } }
 }
 
 /** It takes the place of any other attempt. `isUnasked` means that the app called it with no click behind it. */
-export const login: Event<[request: LoginRequest, isUnasked: boolean]> = (
-  state,
-  facts,
-  request,
-  isUnasked,
-) => {
-  const { settings, tab, marks, isSessionEnding } = facts
-  const { scope = scopeOf(state, facts), returnTo } = request
-  const [count, isTooMany] = unaskedTrips(facts)
-  if (state.attempt?.cause === 'login' || hasNewMark(marks, request.seenMarks)) return {}
+export const login: Event<[request: LoginRequest, isUnasked: boolean]> = (now, request, isUnasked) => {
+  const { tab } = now
+  const { scope = scopeOf(now) } = request
+  const [count, isTooMany] = unaskedTrips(now)
+  if (now.attempt?.motive === Motive.login || hasNewMark(now.marks, request.seenMarks)) return {}
   // Back from the login page must not lead to it again.
-  if (isUnasked && state.hasComeBack && tab.pending && !tab.pending.isSilent)
-    return { to: { error: loginFailed('cancelled') }, forgetsBack: true }
-  if (isUnasked && isTooMany && tab.returnedAt) return { to: { error: state.error ?? loop() } }
+  if (isUnasked && now.hasComeBack && tab.pending && !tab.pending.isSilent)
+    return { to: { failure: loginFailed('cancelled') }, forgetsBack: true }
+  if (isUnasked && isTooMany && tab.returnedAt) return { to: { failure: now.failure ?? loop() } }
 
-  const trip: LoginRequest = {
-    ...request,
-    prompt: isSessionEnding ? 'login' : request.prompt,
-    // A page that leaves unasked gives up its place in the history, so that Back leaves the app too.
-    replacesPage: isUnasked,
-  }
+  const trip: LoginRequest = now.isSessionEnding ? { ...request, prompt: 'login' } : request
   return {
-    ...begin(state, facts, { cause: 'login', scope, trip }),
+    // A page that leaves unasked gives up its place in the history, so that Back leaves the app too.
+    ...begin(now, { motive: Motive.login, scope, trip, replacesPage: isUnasked }),
     tab: { silentTries: isUnasked ? count + 1 : 0, returnedAt: undefined, endSession: undefined },
-    browser: { isHalted: undefined, returnTo, scopes: { [settings.scope]: scope } },
+    browser: { isHalted: undefined, returnTo: request.returnTo, scopes: { [now.settings.scope]: scope } },
   }
 }
 
-export const cameBack: Event<[hasComeBack: boolean]> = (_state, _facts, hasComeBack) => ({
+export const cameBack: Event<[hasComeBack: boolean]> = (_now, hasComeBack) => ({
   to: { hasComeBack },
 })

@@ -5,68 +5,80 @@ import type { BrowserFacts } from '../memory/browser-memory'
 import type { Marks } from '../memory/logout-marks'
 import type { Authorization, LoginRequest, TabFacts } from '../memory/tab-memory'
 import type { GrantType, Settings } from '../options'
-import type { Login } from '../session/family'
+import type { Login } from '../session/token-endpoint'
 
-export type StateName =
+/** The names of the states. */
+export const enum Phase {
   /** Nothing has been asked of the client yet. */
-  | 'new'
-  | 'signedOut'
+  new,
+  signedOut,
   /** An attempt is under way, and calls wait for it. */
-  | 'signingIn'
+  signingIn,
   /** The tab is signed in, but this page could not reach the server for tokens. It keeps trying. */
-  | 'unreachable'
+  unreachable,
   /** The tab is signed in, but this page has no tokens, and only the app can get it any. */
-  | 'stranded'
-  | 'signedIn'
+  stranded,
+  signedIn,
   /** An attempt is under way, and calls go on with the login that the page has. */
-  | 'renewing'
+  renewing,
   /** Signed out, and still telling the server. */
-  | 'signingOut'
+  signingOut,
+}
 
-/** One try at getting a login. It asks in place, unless it has a `trip` or an `authorization`. */
+/** Why an attempt is made. */
+export const enum Motive {
+  /** The page has loaded in a tab that is signed in. Only this may lead to a silent redirect. */
+  load,
+  /** An earlier attempt could not reach the server. */
+  retry,
+  /** The login has expired, and the app wants to stay signed in. */
+  expiry,
+  /** The app has called renew(). */
+  renew,
+  /** The app has called login(). */
+  login,
+  /** The person has come back from that. */
+  callback,
+}
+
+/** One try at getting a login. It asks in place, unless it has a `trip` or an `authorization`. @internal */
 export interface Attempt {
-  cause:
-    | 'load' // The page has loaded in a tab that is signed in. Only this may lead to a silent redirect.
-    | 'retry' // An earlier attempt could not reach the server.
-    | 'expiry' // The login has expired, and the app wants to stay signed in.
-    | 'renew' // The app has called renew().
-    | 'login' // The app has called login().
-    | 'callback' // The person has come back from that.
+  motive: Motive
   grant: GrantType
   scope: string
-  /** The logouts known when the attempt began. A later logout cancels the attempt. */
-  seenMarks: string
   beganAt: number
   /** The app asked for it, so its success lets other tabs sign in silently again after a logout. */
   isAsked?: boolean
   /** What the page is to leave for. */
   trip?: LoginRequest
+  /** The trip takes this page's place in the history. */
+  replacesPage?: boolean
   /** What a trip brought back. */
   authorization?: Authorization
 }
 
-/** All that belongs to the page, but for the tokens. */
+/** All that belongs to the page, but for the tokens. @internal */
 export interface State {
-  name: StateName
+  phase: Phase
   /** In `signedIn` and `renewing`. */
   user?: User
   /** What the user's login asked for, which may be more than it got. */
   scope?: string
   /** In `signingIn` and `renewing`. */
   attempt?: Attempt
-  /** The logouts known when the tab signed in. Absent while it is signed out. */
+  /** The logouts known when the latest attempt began. Any other ends it, or its login. Absent while it is signed out. */
   seenMarks?: string
   /** Why the last login ended. */
   reason?: EndCause
   /** How the last attempt failed. */
-  error?: Error
+  failure?: Error
   /** Attempts in a row that could not reach the server. */
-  failures: number
+  outages: number
   /** The person reached this page with the Back button. */
   hasComeBack?: boolean
 }
 
-/** The world as it is when an event arrives. */
+/** The world as it is when an event arrives. @internal */
 export interface Facts {
   settings: Settings
   tab: TabFacts
@@ -74,13 +86,16 @@ export interface Facts {
   marks: Marks
   /** A logout is on its way to end the application's session, which may live a moment longer. */
   isSessionEnding: boolean
-  href: string
-  now: number
+  pageUrl: string
+  time: number
   /** When the navigation to this page began. */
   loadedAt: number
 }
 
-/** What the machine asks for. effects.ts carries these out in this order, and decides nothing. */
+/** All that an event is judged by. */
+export type Situation = State & Facts
+
+/** What the machine asks for. effects.ts carries these out in this order, and decides nothing. @internal */
 export interface Effects {
   /** Changes to remember. */
   tab?: TabFacts
@@ -90,11 +105,9 @@ export interface Effects {
   /** Mark a logout, revoke every tab's logins, and end the session if there is a `returnTo`. Leads to `loggedOut`. */
   logOut?: { returnTo?: string }
 
-  /** Fail the calls that wait. The login is revoked once the calls in flight are over. */
-  close?: EndCause
-  /** Revoke this page's logins without waiting for those calls. */
-  revokesAtOnce?: boolean
-  /** Make calls with this login from now on. If none was closed, the calls that wait move over to it. */
+  /** Fail the calls that wait. The login is revoked once the calls in flight are over, or at once for a logout or a theft. */
+  shut?: EndCause
+  /** Make calls with this login from now on. If none was shut, the calls that wait move over to it. */
   hold?: Login
   /** Revoke a login that is not wanted. */
   discard?: Login
@@ -109,10 +122,10 @@ export interface Effects {
   restorePage?: Pick<LoginRequest, 'returnTo' | 'historyState'>
 }
 
-/** What changes in the state, and what is then to be done. */
+/** What changes in the state, and what is then to be done. @internal */
 export interface Step extends Effects {
   to?: Partial<State>
 }
 
 /** An event is named by the function that says what it does. `Details` are what it carries. */
-export type Event<Details extends unknown[] = []> = (state: State, facts: Facts, ...details: Details) => Step
+export type Event<Details extends unknown[] = []> = (now: Situation, ...details: Details) => Step

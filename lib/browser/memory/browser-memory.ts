@@ -1,5 +1,4 @@
-import type { Settings } from '../options'
-import { storageKey, type Stored, stored } from './storage'
+import type { Stored } from './storage'
 import type { Scopes } from './tab-memory'
 
 /** What all the tabs of an app share. Nothing in it can buy a token or call the API. */
@@ -20,6 +19,3 @@ export interface BrowserFacts {
 }
 
 export type BrowserMemory = Stored<BrowserFacts>
-
-export const browserMemory = (settings: Settings): BrowserMemory =>
-  stored('localStorage', storageKey(settings))

@@ -7,16 +7,16 @@
 // A mark is `id.time`, or only an id if version 0.2.0 made it. While the logout is ending the application's
 // session, `.ending` follows, and afterwards `.ended`. Pages of 0.2.0 compare whole marks, so they take that
 // change for another logout. It signs out any of them that got in on the old session meanwhile.
-import type { Settings } from '../options'
 import { randomText } from '../support/crypto'
-import { storageKey, stored, unlessBlocked } from './storage'
+import { stored, unlessBlocked } from './storage'
 
 /** The latest mark that came by each of the three ways. A login notes them as `marks.join()`. */
 export type Marks = (string | undefined)[]
 
+/** @internal */
 export interface LogoutMarks {
   read(): Marks
-  add: (endsSession: boolean) => void
+  markLogout: (endsSession: boolean) => void
   isSessionEnding(): boolean
   sessionEnded: () => void
 }
@@ -38,8 +38,8 @@ export const hasNewMark = (marks: Marks, seen = '', since = 0): boolean =>
 const isWithin = (ms: number, since: unknown): boolean => Math.abs(Date.now() - Number(since)) < ms
 
 /** `onChance` is called whenever there may be a new mark. */
-export function logoutMarks(settings: Settings, onChance: () => void): LogoutMarks {
-  const name = `${storageKey(settings)} logout`
+export function logoutMarks(storageKey: string, onChance: () => void): LogoutMarks {
+  const name = `${storageKey} logout`
   const cookie = `${name.replace(/\W+/g, '-')}=`
   const storage = stored<{ mark?: string }>('localStorage', name)
   const oldLogout = stored<{ heardAt?: number }>('sessionStorage', name)
@@ -62,19 +62,21 @@ export function logoutMarks(settings: Settings, onChance: () => void): LogoutMar
   const endingMark = (marks = read()): string | undefined =>
     marks.find((mark) => mark && isWithin(MAX_LOGOUT_MS, timeOf(mark)) && !marks.includes(asEnded(mark)))
 
-  function publish(mark: string): void {
+  function publish(mark: string, isEnding?: boolean): void {
     heard = mark
     storage.update({ mark })
     unlessBlocked(() => (document.cookie = `${cookie}${mark};path=/;max-age=${COOKIE_SECONDS}`))
-    channel?.postMessage([mark, mark.endsWith('.ending')])
+    channel?.postMessage([mark, isEnding])
   }
 
   return {
     read,
-    // A second logout must not hide that the first is still ending the session.
-    add: (endsSession) =>
-      publish(`${randomText()}.${Date.now()}${endsSession || endingMark() ? '.ending' : ''}`),
-    isSessionEnding: () => endingMark() !== undefined || isWithin(OLD_LOGOUT_MS, oldLogout.read().heardAt),
+    markLogout(endsSession) {
+      // A second logout must not hide that the first is still ending the session.
+      const isEnding = endsSession || Boolean(endingMark())
+      publish(`${randomText()}.${Date.now()}${isEnding ? '.ending' : ''}`, isEnding)
+    },
+    isSessionEnding: () => Boolean(endingMark()) || isWithin(OLD_LOGOUT_MS, oldLogout.read().heardAt),
     sessionEnded() {
       const mark = endingMark()
       if (mark) publish(asEnded(mark))

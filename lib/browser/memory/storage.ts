@@ -1,14 +1,9 @@
-import type { Settings } from '../options'
-
-/** One JSON object in the browser's storage. Storage may be full or blocked, so neither function throws. */
+/** One JSON object in the browser's storage. Storage may be full or blocked, so neither function throws. @internal */
 export interface Stored<T> {
   read: () => T
   /** Says whether the changes were stored. */
-  update: (changes: T) => boolean
+  update: (changes: T) => true | undefined
 }
-
-/** Keeps apps that share an origin apart. Pages that are cached from version 0.1.0 use the same name. */
-export const storageKey = ({ issuer, redirectUri }: Settings): string => `spa-guard ${issuer} ${redirectUri}`
 
 /** Browsers throw at the mere mention of a feature that is blocked. */
 export function unlessBlocked<T>(use: () => T): T | undefined {
@@ -24,10 +19,10 @@ export function stored<T extends object>(area: 'localStorage' | 'sessionStorage'
     ...(unlessBlocked<unknown>(() => JSON.parse(window[area].getItem(key) ?? '{}')) as T),
   })
 
-  function write(value: T): true {
-    window[area].setItem(key, JSON.stringify(value))
+  function update(changes: T): true {
+    window[area].setItem(key, JSON.stringify({ ...read(), ...changes }))
     return true
   }
 
-  return { read, update: (changes) => unlessBlocked(() => write({ ...read(), ...changes })) ?? false }
+  return { read, update: (changes) => unlessBlocked(() => update(changes)) }
 }

@@ -1,5 +1,5 @@
-import type { GrantType, LoginOptions, Settings } from '../options'
-import { storageKey, type Stored, stored } from './storage'
+import type { GrantType, LoginOptions } from '../options'
+import type { Stored } from './storage'
 
 export interface LoginRequest extends LoginOptions {
   grant: GrantType
@@ -10,8 +10,6 @@ export interface LoginRequest extends LoginOptions {
   scopes?: Scopes
   /** The logouts that came before `login()` was called. */
   seenMarks?: string
-  /** The trip takes this page's place in the history. */
-  replacesPage?: boolean
   /** Nobody asked for this login, so the authorization server must show nothing. */
   isSilent?: boolean
   /** The first id was spent or stale. There is no third try, and so no loop. */
@@ -54,5 +52,3 @@ export interface TabFacts {
 }
 
 export type TabMemory = Stored<TabFacts>
-
-export const tabMemory = (settings: Settings): TabMemory => stored('sessionStorage', storageKey(settings))

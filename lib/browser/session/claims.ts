@@ -1,5 +1,6 @@
 import { RESERVED_CLAIMS } from '../../protocol'
 import type { User } from '../client'
+import type { Login } from './token-endpoint'
 
 export interface Claims {
   sub: string
@@ -15,8 +16,8 @@ export function claimsOf(token: string): Claims {
   return JSON.parse(new TextDecoder().decode(Uint8Array.from(binary, (byte) => byte.charCodeAt(0)))) as Claims
 }
 
-export function userOf(token: string): User {
-  const claims = claimsOf(token)
+export function userOf({ tokens }: Login): User {
+  const claims = claimsOf(tokens.access_token)
   return {
     id: claims.sub,
     scopes: claims.scope.split(' ').filter(Boolean),

@@ -4,7 +4,7 @@ import { base64url, randomText, sha256, utf8 } from '../support/crypto'
 /** Adds a DPoP proof to the request if the login is bound to a key, and then calls `send`. */
 export type Signer = (
   request: Request,
-  send: () => Promise<Response>,
+  send: (request: Request) => Promise<Response>,
   attempt: string,
   accessToken?: string,
 ) => Promise<Response>
@@ -13,7 +13,7 @@ const ES256 = { name: 'ECDSA', namedCurve: 'P-256', hash: 'SHA-256' }
 
 const encode = (value: object): string => base64url(utf8(JSON.stringify(value)))
 
-export const noSigner: Signer = (_request, send) => send()
+export const noSigner: Signer = (request, send) => send(request)
 
 /** RFC 9449 section 4.2, with a key that no script can export and that dies with the page. */
 export async function dpopSigner(): Promise<Signer> {
@@ -36,7 +36,7 @@ export async function dpopSigner(): Promise<Signer> {
     const signature = await crypto.subtle.sign(ES256, privateKey, utf8(content))
     request.headers.set(DPOP_HEADER, `${content}.${base64url(signature)}`)
 
-    const response = await send()
+    const response = await send(request)
     const nonce = response.headers.get(DPOP_NONCE_HEADER)
     if (nonce) nonces.set(origin, nonce)
     return response

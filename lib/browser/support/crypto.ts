@@ -1,4 +1,4 @@
-import { ATTEMPT_CHAIN_LENGTH, ATTEMPT_DIGITS } from '../../protocol'
+import { ATTEMPT_DIGITS } from '../../protocol'
 
 export const utf8 = (text: string): Uint8Array<ArrayBuffer> => new TextEncoder().encode(text)
 
@@ -17,7 +17,7 @@ export const sha256 = async (text: string): Promise<string> =>
  * Attempt ids, to be used from the last to the first. Each is the hash of the one used after it, so nobody
  * can foresee the next, yet a server that holds the latest can recognize a late copy of an earlier request.
  */
-export async function attemptChain(length = ATTEMPT_CHAIN_LENGTH): Promise<string[]> {
+export async function attemptChain(length: number): Promise<string[]> {
   const chain: string[] = []
   for (let link = randomText(); chain.length < length; chain.push(link)) {
     const digest = new Uint8Array(await crypto.subtle.digest('SHA-1', utf8(link)), 0, ATTEMPT_DIGITS / 2)

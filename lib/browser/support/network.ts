@@ -1,16 +1,16 @@
 // The client sends through the page's `fetch`, so that error reporters and tracers see its requests.
 // But that function may lead back to the client, as after `window.fetch = client.fetch`.
 import { ATTEMPT_HEADER } from '../../protocol'
-import { page, REPLACED_FETCH } from './intercept-links'
+import { page, LINK } from './intercept-links'
 
-const fetchAtLoad = page[REPLACED_FETCH] ?? page.fetch
+const fetchAtLoad = page[LINK] ?? page.fetch
 const sent = new WeakSet<object>()
 let urlBeingSent: string | undefined
 let leadsBack = false
 
 /** Sends a request just as it is. It is never intercepted. */
 export function sendOwn(request: Request): Promise<Response> {
-  const send = leadsBack ? fetchAtLoad : (page[REPLACED_FETCH] ?? fetch)
+  const send = leadsBack ? fetchAtLoad : (page[LINK] ?? fetch)
   const { keepalive, referrer, referrerPolicy } = request
   sent.add(request)
   urlBeingSent = request.url

@@ -1,50 +1,31 @@
-/** Callers that each wait for something, and are served in the order in which they came. */
-export interface Queue {
-  readonly isEmpty: boolean
-  /** Resolves to the first thing that `take` gives. `take` is tried at each `serve()`. */
-  join<T>(take: () => T | false | undefined, signal?: AbortSignal): Promise<T>
-  serve(): void
-  fail(error: Error): void
-}
+/** Callers that each wait for something, in the order in which they came. */
+export type Queue = Set<(error?: Error) => void>
 
-interface Waiter {
-  serve(): void
-  fail(error: Error): void
-}
+/** Has each caller look again for what it waits for. With an error, they all fail instead. */
+export const wake = (queue: Queue, error?: Error): void => queue.forEach((waiter) => waiter(error))
 
-export function waitingQueue(): Queue {
-  const waiters = new Set<Waiter>()
+/** Resolves to the first thing that `take` gives, now or at a later `wake`. */
+export const waitIn = <T>(
+  queue: Queue,
+  take: () => T | false | undefined,
+  signal?: AbortSignal,
+): Promise<T> =>
+  new Promise((resolve, reject) => {
+    const look = (): void => waiter()
 
-  return {
-    get isEmpty() {
-      return waiters.size === 0
-    },
+    function waiter(error?: Error): void {
+      if (signal?.aborted) reject(signal.reason as Error)
+      else if (error) reject(error)
+      else {
+        const taken = take()
+        if (!taken) return
+        resolve(taken)
+      }
+      queue.delete(waiter)
+      signal?.removeEventListener('abort', look)
+    }
 
-    join: (take, signal) =>
-      new Promise((resolve, reject) => {
-        signal?.throwIfAborted()
-        const abort = (): void => waiter.fail(signal?.reason as Error)
-        const leave = (): void => {
-          waiters.delete(waiter)
-          signal?.removeEventListener('abort', abort)
-        }
-        const waiter: Waiter = {
-          serve() {
-            const taken = take()
-            if (!taken) return
-            leave()
-            resolve(taken)
-          },
-          fail(error) {
-            leave()
-            reject(error)
-          },
-        }
-        signal?.addEventListener('abort', abort)
-        waiters.add(waiter)
-      }),
-
-    serve: () => waiters.forEach((waiter) => waiter.serve()),
-    fail: (error) => waiters.forEach((waiter) => waiter.fail(error)),
-  }
-}
+    queue.add(waiter)
+    signal?.addEventListener('abort', look)
+    look()
+  })

@@ -1,5 +1,7 @@
-/** For the client's own requests, which no caller can abort. */
-export const timeout = (): AbortSignal => AbortSignal.timeout(10_000)
+export type Timer = ReturnType<typeof setTimeout> | undefined
+
+/** For a failure that nobody needs to hear of. */
+export const ignore = (): undefined => undefined
 
 export const sleep = (ms: number): Promise<void> => new Promise((resolve) => setTimeout(resolve, ms))
 
@@ -8,6 +10,7 @@ export const backOff = (retries: number): Promise<void> => sleep(100 * retries)
 
 /** Returns a function that gives the milliseconds since. One clock stops during sleep, and the other can be set back. */
 export function stopwatch(): () => number {
-  const [date, tick] = [Date.now(), performance.now()]
+  const date = Date.now()
+  const tick = performance.now()
   return () => Math.max(Date.now() - date, performance.now() - tick)
 }

@@ -1,8 +1,3 @@
-import { IS_OWN } from './intercept-links'
-
-/** An XMLHttpRequest that `intercept` leaves alone. */
-export const ownXhr = (): XMLHttpRequest => Object.assign(new XMLHttpRequest(), { [IS_OWN]: true })
-
 /** What `fetch` would have resolved to, for an XMLHttpRequest whose headers have arrived. */
 export function responseOf(xhr: XMLHttpRequest, request: Request, body?: ArrayBuffer): Response {
   const { status, statusText, responseURL } = xhr
