@@ -4,7 +4,7 @@ import { text } from 'node:stream/consumers'
 import { onCleanup } from '../../harness/cleanup'
 
 export class Network {
-  /** Each has a `send`, which reaches the server, a `deliver` for the answer, and a `lose`. */
+  /** Each has a `url`, a `send`, which reaches the server, a `deliver` for the answer, and a `lose`. */
   inFlight = []
   /** The paths of the pages' fetches, in order. */
   fetched = []
@@ -19,10 +19,12 @@ export class Network {
 
   async #http(url, { method = 'GET', headers, body }) {
     const cookie = [...this.#cookies].map((pair) => pair.join('=')).join('; ')
+    // One origin stands for the app and for the issuer, which may be on another site.
+    const site = url.includes('/authorize') ? this.site : 'same-origin'
     const options = {
       method,
       agent: this.#agent,
-      headers: { ...headers, cookie, 'sec-fetch-site': this.site },
+      headers: { ...headers, cookie, 'sec-fetch-site': site },
     }
     const res = await new Promise((resolve, reject) =>
       httpRequest(url, options, resolve).on('error', reject).end(body),
@@ -47,6 +49,7 @@ export class Network {
       this.fetched.push(new URL(url).pathname)
       this.observer.onRequest(page, request)
       this.inFlight.push({
+        url,
         isFetch: true,
         lose,
         send: async () => this.#http(url, { method, headers, body: await body }),
@@ -63,6 +66,7 @@ export class Network {
   navigate(tab, navigation, url = navigation.url) {
     const headers = { accept: 'text/html', 'sec-fetch-mode': 'navigate', 'sec-fetch-dest': 'document' }
     this.inFlight.push({
+      url,
       lose: () => tab.show(navigation, 'about:error'),
       send: () => this.#http(url, { headers }),
       deliver: ({ headers, body }) => {

@@ -1,36 +1,6 @@
-// Orders of events that chance would seldom find, or that take minutes. The referee watches these too.
+// Orders of events that chance would seldom find, or that take minutes.
 import { tally } from '../support/oauth'
-import { World } from './world'
-
-const MINUTE = 60_000
-let world, a, b
-async function start(options) {
-  world = await World.start({
-    seed: 'scenario',
-    ...options,
-    client: { staySignedIn: true, ...options?.client },
-  })
-  ;[a, b] = world.tabs
-  await world.signIn(a)
-}
-afterEach(() => expect(world.referee.faults).toEqual([]))
-
-const settled = async (calling) => (await world.flow(), calling)
-const isSignedIn = (tab) => Boolean(tab.page?.client.isSignedIn)
-
-/** Moves the oldest request or answer on, `count` times. */
-async function advance(count) {
-  for (await world.browser.settle(); count > 0; count--) {
-    await world.network.advance(world.network.inFlight[0])
-    await world.browser.settle()
-  }
-}
-
-/** Holds back all that is in flight. Returns the function that lets it go on. */
-function holdBack() {
-  const held = world.network.inFlight.splice(0)
-  return () => (world.network.inFlight.push(...held), world.flow())
-}
+import { a, advance, b, holdBack, isSignedIn, MINUTE, reach, settled, start, world } from './scenario'
 
 /** Writes four times a second, and gives the requests that this took. */
 async function poll(ms) {
@@ -154,73 +124,6 @@ describe('P10', () => {
   })
 })
 
-describe('P10: a logout that comes after login()', () => {
-  const startPlain = () => start({ client: { staySignedIn: false } })
-
-  it.each([0, 1, 2, 3])('wins when the trip has made %d moves', async (moves) => {
-    await startPlain()
-    world.login(await world.load(b))
-    await advance(moves)
-    const release = holdBack()
-    await settled(world.logout(a.page, false))
-    await world.flow(1000)
-    await release()
-    expect([b.url.includes('/callback'), b.page.client.state]).toEqual([
-      true,
-      { isSignedIn: false, reason: 'logout' },
-    ])
-    expect(isSignedIn({ page: await world.load(b, 'reload') })).toBe(false)
-  })
-
-  it('wins when the trip is refused for a stale id, which would lead to another', async () => {
-    await startPlain()
-    await world.load(b)
-    await world.flow(60 * MINUTE)
-    world.login(b.page)
-    await advance(1)
-    const release = holdBack()
-    await settled(world.logout(a.page, false))
-    await world.flow(1000)
-    await release()
-    expect([b.url.includes('unauthorized_client'), isSignedIn(b)]).toEqual([true, false])
-  })
-
-  it('keeps a page from leaving that is still fetching an id', async () => {
-    await start()
-    const page = await world.load(a, 'reload')
-    const login = world.login(page)
-    await world.browser.settle()
-    world.logout(page, false)
-    expect([await settled(login), a.page]).toEqual(['login_failed', page])
-  })
-
-  it('keeps a page from leaving that is still waiting for an earlier logout', async () => {
-    await start()
-    const { page } = a
-    world.logout(page, false)
-    const login = world.login(page)
-    world.logout(page, false)
-    await world.flow()
-    await world.flow(1000)
-    expect([await login, a.page]).toEqual(['login_failed', page])
-  })
-
-  it.each([
-    ['yields to a person who signs in at the login page after it', ['logout', 'answer'], true],
-    ['wins over a person who signed in there before it', ['answer', 'logout'], false],
-  ])('%s', async (_, order, isIn) => {
-    await start()
-    world.session = undefined
-    world.login(await world.load(b))
-    await world.flow()
-    for (const step of order)
-      if (step === 'answer') world.answerLoginPage(b, 'grace')
-      else world.logout(a.page, false)
-    await world.flow(1000)
-    expect(isSignedIn(b)).toBe(isIn)
-  })
-})
-
 it('stays signed in for new tabs though word that there was no session comes after a login', async () => {
   await start()
   await world.load(b)
@@ -250,6 +153,13 @@ describe('a page that loads while the authorization server cannot be reached', (
     await loadUnreachable()
     await world.flow(2000)
     expect(isSignedIn(a)).toBe(true)
+  })
+
+  it('fails its calls as unavailable meanwhile', async () => {
+    await loadUnreachable()
+    const writing = world.write(a.page)
+    ;(await reach('/authorize/silent')).answer = { status: 500, headers: {}, body: '' }
+    expect(await settled(writing)).toBe('unavailable')
   })
 
   it('never redirects by itself later, nor calls as anonymous, but init() may', async () => {
