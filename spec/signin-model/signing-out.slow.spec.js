@@ -251,6 +251,16 @@ describe('P10: while the session is being ended', () => {
     expect([isSignedIn(b), await signsInAtLoad(c)]).toEqual([true, false])
   })
 
+  it("a page that takes it up again does not cancel another tab's login()", async () => {
+    await start()
+    const page = await world.load(b)
+    await beginEnding()
+    world.login(page)
+    await world.load(a, 'reload')
+    await wait(200)
+    expect(b.url).toContain('/login?')
+  })
+
   it.each([
     ['takes it up again', 0, undefined],
     ['leaves it, once too much time has passed', MINUTE, { user: 'ada' }],

@@ -65,7 +65,6 @@ export function effectPerformer(settings: Settings, runner: Runner, work: Work):
   }
 
   async function logOut(returnTo?: string): Promise<void> {
-    marks.markLogout(Boolean(returnTo))
     const failure = await logins.revokeAll()
     // Even after a failure: on a shared computer, the session matters more than tokens that no page holds.
     if (returnTo) await endSession(settings, runner, returnTo, latest?.tokens.refresh_token)
@@ -77,7 +76,9 @@ export function effectPerformer(settings: Settings, runner: Runner, work: Work):
     if (effects.browser) browser.update(effects.browser)
     if (effects.confirmsSessionEnd) marks.sessionEnded()
     if (effects.logOut) {
-      const own = (work.loggingOut = logOut(effects.logOut.returnTo))
+      const { returnTo } = effects.logOut
+      if (effects.marksLogout) marks.markLogout(Boolean(returnTo))
+      const own = (work.loggingOut = logOut(returnTo))
       const finish = (): unknown => own === work.loggingOut && feed(loggedOut)
       own.then(finish, finish)
     }

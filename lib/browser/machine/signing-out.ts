@@ -54,7 +54,13 @@ export const ended: Event<[reason: EndCause]> = ({ attempt }, reason) => {
 /** With `returnTo`, the application's session is to end too. */
 export const logout: Event<[returnTo?: string]> = (_now, returnTo) => {
   const step = signOut('logout', Phase.signingOut)
-  return { ...step, tab: { ...step.tab, endSession: { returnTo } }, browser: HALT, logOut: { returnTo } }
+  return {
+    ...step,
+    tab: { ...step.tab, endSession: { returnTo } },
+    browser: HALT,
+    marksLogout: true,
+    logOut: { returnTo },
+  }
 }
 
 export const loggedOut: Event = () => ({ to: { phase: Phase.signedOut } })

@@ -102,7 +102,9 @@ export interface Effects {
   browser?: BrowserFacts
   /** Tell the other tabs that the session has ended. */
   confirmsSessionEnd?: boolean
-  /** Mark a logout, revoke every tab's logins, and end the session if there is a `returnTo`. Leads to `loggedOut`. */
+  /** Tell the other tabs of this `logOut`. One that is only taken up again must not cancel their logins. */
+  marksLogout?: boolean
+  /** Revoke every tab's logins, and end the session if there is a `returnTo`. Leads to `loggedOut`. */
   logOut?: { returnTo?: string }
 
   /** Fail the calls that wait. The login is revoked once the calls in flight are over, or at once for a logout or a theft. */
