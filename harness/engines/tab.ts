@@ -76,7 +76,11 @@ export class Tab {
   async navigate(leave: string): Promise<void> {
     await this.setOff(leave)
     await this.waitFor(
-      (visit) => Reflect.get(window, 'leftAtVisit') !== visit && document.readyState !== 'loading',
+      (visit) =>
+        Reflect.get(window, 'leftAtVisit') !== visit &&
+        // Firefox passes through a new blank page when it moves a tab to another process.
+        document.URL !== 'about:blank' &&
+        ['interactive', 'complete'].includes(document.readyState),
       this.#visits,
     )
   }
