@@ -168,6 +168,17 @@ describe.each(Object.entries(STORES))('in %s', (_, newStore) => {
       expect(await isServed('ada')).toBe(true)
     })
 
+    it('P5: even then, a heavy user in debt is served under four fifths', async () => {
+      const { fillTo, afterKnock, login } = loginsAtDefaults()
+      // A debt of 125, which with the newcomers' part is more than the last fifth.
+      for (let turn = 0; turn < 25; turn++) {
+        await fillTo(800)
+        expect(await admitted(5, () => login({ user: 'ada' }))).toBe(5)
+      }
+      await afterKnock(NEWCOMER, 710)
+      expect(await admitted(91, () => login({ user: 'ada' }))).toBe(90)
+    })
+
     it('a debtor must also leave free as much as they owe', async () => {
       const { owe, afterKnock, isServed } = loginsAtDefaults()
       await owe('ada', 2)
