@@ -18,6 +18,7 @@ import { officeRun } from './support/crowd-run'
 import { addresses, allocation, type Crowd } from './support/crowds'
 import { light, quiet, screens } from './support/first-screens'
 import { printTable, runBenchmark, whole } from './support/report'
+import { worker } from './support/steady-user'
 import { watchingTables } from './support/store-size'
 import { storeTarget } from './support/store-targets'
 
@@ -112,6 +113,7 @@ runBenchmark({
     printTable('New users served, cold, with signInWhenBusy', rows)
   },
 
+  worker,
   screens,
   quiet,
   light,

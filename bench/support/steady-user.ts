@@ -1,0 +1,31 @@
+// A user who signs in every window looks much like a crowd's account, so each tactic is tried against one.
+import { beside } from './crowd-curves'
+import { atReleasedStore, atStore, HOUR, type Run } from './crowd-measures'
+import { accounts } from './crowds'
+import { printTable, whole } from './report'
+
+const TACTICS = ['greedy', 'one by one', 'patient', 'split', 'informed', 'informed, in step'] as const
+const SIZES = [60, 110, 200, 300, 500, 1000]
+
+export async function worker(): Promise<void> {
+  for (const isCold of [false, true]) {
+    const rows = []
+    for (const tactic of TACTICS) {
+      const row: Record<string, string> = { Tactic: tactic }
+      for (const size of SIZES) {
+        const run: Run = {
+          quota: 'signedIn',
+          crowd: accounts(size),
+          tactic,
+          windows: HOUR,
+          workers: [1],
+          isCold,
+        }
+        const both = [await atStore(run), await atReleasedStore(run)]
+        row[`${whole(size)} accounts`] = beside(...both.map(({ workers }) => workers[0]))
+      }
+      rows.push(row)
+    }
+    printTable(`A worker's logins served${isCold ? ', cold' : ''} (and with 0.2.0)`, rows)
+  }
+}
