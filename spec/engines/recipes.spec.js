@@ -9,6 +9,7 @@ import { bundle } from '../support/bundles'
 import { inEachEngine } from './each-engine'
 import { expectWorking, signedIn, startShop } from './site'
 
+const MAX_BOUNDARY_LENGTH = 70
 const AXIOS = bundle(`import axios from 'axios'
   import { intercept } from './lib/browser/intercept'
   intercept(client, [api])
@@ -62,7 +63,9 @@ inEachEngine((browser) => {
     expect([user, json.type, String(json.body)]).toEqual(['ada', 'application/json', '{"item":"tea"}'])
     expect(String(file.body)).toContain(`--${file.type.split('boundary=')[1]}\r\n`)
     expect(file.body.length).toBeGreaterThan(300_000)
-    expect(last).toMatchObject({ loaded: file.body.length, total: file.body.length, progress: 1 })
+    expect(last).toMatchObject({ loaded: last.total, progress: 1 })
+    // Progress is that of the first try. Each try has its own boundary, whose length varies in Firefox.
+    expect(Math.abs(last.total - file.body.length)).toBeLessThanOrEqual(2 * MAX_BOUNDARY_LENGTH)
 
     let hasArrived = false
     site.proxies.api.rule = () => void (hasArrived = true)
