@@ -8,6 +8,8 @@ const SLOW = [`<rootDir>/spec/(${SLOW_FOLDERS.join('|')})/`, '\\.slow\\.spec\\.j
 const shared = {
   roots: ['<rootDir>/spec'],
   setupFilesAfterEnv: ['<rootDir>/spec/support/setup.js'],
+  // Jest's sandbox makes each use of a global slow, and the simulations use these millions of times.
+  sandboxInjectedGlobals: ['Array', 'JSON', 'Map', 'Math', 'Number', 'Object', 'Set', 'String'],
   modulePathIgnorePatterns: ['/fixtures/.*package\\.json$'],
   transform: { '\\.[jt]s$': ['@swc/jest', { jsc: { target: 'es2023' } }] },
   transformIgnorePatterns: [`/node_modules/(?!(.*/)?(${ESM_ONLY.join('|')})/)`],
