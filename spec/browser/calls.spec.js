@@ -70,6 +70,41 @@ it('sends a keepalive call at unload though a refresh is due', async () => {
   expect(await until(() => site.writes[0])).toBe('bye')
 })
 
+describe('a keepalive call just after a refresh, while the new lanes are still hashing their attempts', () => {
+  const SAVE = { method: 'POST', body: 'bye', keepalive: true }
+  beforeEach(async () => {
+    await start()
+    await expectWorking(site, page)
+    await skipPageAhead(page, 280_000)
+    await page.evaluate(() => {
+      const digest = crypto.subtle.digest.bind(crypto.subtle)
+      const released = new Promise((resolve) => (window.finishHashing = resolve))
+      crypto.subtle.digest = (...args) => ((window.isHashing = true), released.then(() => digest(...args)))
+      client.fetch(`${api}/read`)
+    })
+    await page.waitForFunction(() => window.isHashing)
+  })
+
+  it('is sent at unload', async () => {
+    await page.evaluate(
+      (init) => addEventListener('pagehide', () => client.fetch(`${api}/write`, init)),
+      SAVE,
+    )
+    await page.goto('about:blank')
+    expect(await until(() => site.writes[0])).toBe('bye')
+  })
+
+  it('P4: raises no alarm if the page stays, and a copy of it arrives many calls later', async () => {
+    let copy
+    intercept(site.proxies.api, '/write', (passage) => ((copy = passage.forward), pass(passage)))
+    expect(await call(page, '/write', SAVE)).toBe(200)
+    await page.evaluate(() => window.finishHashing())
+    await expectWorking(site, page)
+    expect([(await copy()).status, site.writes]).toEqual([401, ['bye']])
+    await expectWorking(site, page)
+  })
+})
+
 describe.each([
   ['of today', ['www-authenticate']],
   ['that sends no copy, as version 0.1.0', ['www-authenticate', 'rolling-challenge']],

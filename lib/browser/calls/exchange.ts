@@ -7,6 +7,7 @@ import {
   USE_NONCE,
 } from '../../protocol'
 import type { Session } from '../session/session'
+import { randomText } from '../support/crypto'
 import { ignore } from '../support/waiting'
 import { type Call, send } from './call'
 import { type Challenge, challengeOf } from './challenge'
@@ -35,7 +36,11 @@ export const discard = (response: Response): void => void response.body?.cancel(
 export async function exchange(session: Session, call: Call, lane: Lane): Promise<Exchange> {
   const { accessToken, generation } = lane
   const { signer, tokens } = generation.owner
-  const attempts = await lane.attempts
+  // The page may be closing, so a keepalive call cannot wait while a new lane hashes its chain.
+  // It then uses a chain of one, which ends the lane.
+  const attempts = await (call.request.keepalive
+    ? Promise.race([lane.attempts, [randomText()]])
+    : lane.attempts)
   const attempt = attempts.pop() ?? ''
   const attemptHeader = attempt + (call.request.redirect === 'follow' ? FOLLOW_PARAMETER : '')
   let arrived = call
