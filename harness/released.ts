@@ -26,7 +26,8 @@ export async function releasedPackage(version: ReleasedVersion = '0.1.0'): Promi
   try {
     await run('git', ['archive', '--output', path.join(staging, 'source.tar'), commit])
     await run('tar', ['-xf', 'source.tar'], { cwd: staging })
-    await run('npm', ['ci', '--prefer-offline', '--no-audit'], { cwd: staging })
+    // Its build finds the compilers in our node_modules, which is above it.
+    await run('npm', ['ci', '--omit=dev', '--prefer-offline', '--no-audit'], { cwd: staging })
     if (!existsSync(folder)) renameSync(staging, folder)
   } finally {
     rmSync(staging, { recursive: true, force: true })

@@ -1,4 +1,5 @@
 // The three roles on Redis, in a process of their own. Prints each handler run and each event as a line.
+import { createRequire } from 'node:module'
 import express from 'express'
 import {
   apiGuard,
@@ -8,9 +9,8 @@ import {
   redisStore,
   spaHost,
 } from 'express-spa-guard'
-import { Cluster } from 'ioredis'
-import * as redis6 from 'redis'
-import * as redis5 from 'redis5'
+import type * as Ioredis from 'ioredis'
+import type * as NodeRedis from 'redis'
 import { listen } from './loopback'
 
 type Client = Parameters<typeof redisStore>[0]['client']
@@ -32,11 +32,15 @@ interface Config {
 
 const ROOMY = { limit: 100_000_000, windowMs: 60_000 }
 
+// Each client takes long to load, and a process needs only one.
+const load = createRequire(__filename)
+
 /** Default options and no error listener, as in a hurried deployment. */
 async function connect({ nodeRedis, ioredis, url, sentinelPort, clusterUrl }: Config): Promise<Client> {
-  if (ioredis && clusterUrl) return new Cluster([clusterUrl])
-  const { createClient, createCluster, createSentinel } =
-    nodeRedis === 5 ? (redis5 as unknown as typeof redis6) : redis6
+  if (ioredis && clusterUrl) return new (load('ioredis') as typeof Ioredis).Cluster([clusterUrl])
+  const { createClient, createCluster, createSentinel } = load(
+    nodeRedis === 5 ? 'redis5' : 'redis',
+  ) as typeof NodeRedis
   const client = sentinelPort
     ? createSentinel({ name: 'main', sentinelRootNodes: [{ host: '127.0.0.1', port: sentinelPort }] })
     : clusterUrl

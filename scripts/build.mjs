@@ -8,7 +8,8 @@ import { build } from 'esbuild'
 const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc')
 
 rmSync('dist', { recursive: true, force: true })
-execFileSync(process.execPath, [tsc, '--project', 'tsconfig.build.json'], { stdio: 'inherit' })
+// `npm run typecheck` checks the types, so an install from git need not.
+execFileSync(process.execPath, [tsc, '--project', 'tsconfig.build.json', '--noCheck'], { stdio: 'inherit' })
 chmodSync('dist/cli/main.js', 0o755)
 
 writeFileSync('dist/browser.mjs', execFileSync(process.execPath, ['scripts/bundle-browser.mjs']))

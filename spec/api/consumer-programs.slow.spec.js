@@ -1,5 +1,5 @@
 // An application's own tsc and jest, run on the built package.
-import { copyFileSync, symlinkSync, writeFileSync } from 'node:fs'
+import { cpSync, symlinkSync, writeFileSync } from 'node:fs'
 import path from 'node:path'
 import { folderWith } from '../../harness/loopback'
 import { PROJECT, run } from '../../harness/processes'
@@ -96,9 +96,8 @@ beforeAll(async () => {
   cwd = path.join(folder, 'app')
   symlinkSync(path.join(PROJECT, 'node_modules'), path.join(folder, 'node_modules'))
   const installed = path.join(cwd, 'node_modules/express-spa-guard')
-  const project = path.join(PROJECT, 'tsconfig.build.json')
-  await tool('tsc', '--project', project, '--noCheck', '--outDir', path.join(installed, 'dist'))
-  copyFileSync(path.join(PROJECT, 'package.json'), path.join(installed, 'package.json'))
+  for (const name of ['dist', 'package.json'])
+    cpSync(path.join(PROJECT, name), path.join(installed, name), { recursive: true })
 })
 
 describe.each(Object.entries(PROGRAMS))('a strict program holds us beside %s', (_, program) => {

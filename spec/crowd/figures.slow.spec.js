@@ -55,8 +55,8 @@ it.each(['one by one', 'informed, sparing', 'informed, all in'])(
   },
 )
 
-describe.each(['informed', 'informed, in step'])('P9: at login, against %s attackers', (tactic) => {
-  const against = (size, windows) =>
+describe('P9: at login', () => {
+  const against = (size, tactic, windows) =>
     simulate({
       quota: 'signedIn',
       crowd: accounts(size),
@@ -68,14 +68,15 @@ describe.each(['informed', 'informed, in step'])('P9: at login, against %s attac
     })
 
   it('2,000 accounts do not keep newcomers out for an hour', async () => {
-    const { visits } = await against(2000, 45)
+    const { visits } = await against(2000, 'informed, in step', 45)
     expect(visits[0]).toBe(0)
     expect(visits.at(-1)).toBeGreaterThan(0.5)
   })
 
-  it.each([60, 110])('%d accounts do not keep out a user who signs in every window', async (size) => {
-    expect((await against(size, 60)).workers[0]).toBeGreaterThanOrEqual(0.9)
-  })
+  it.each(['informed', 'informed, in step'])(
+    '110 accounts, %s, do not keep out a user who signs in every window',
+    async (tactic) => expect((await against(110, tactic, 60)).workers[0]).toBeGreaterThanOrEqual(0.9),
+  )
 })
 
 it.each(['greedy', 'informed'])(

@@ -50,8 +50,12 @@ export const post = (page, path = '/write') => call(page, path, { method: 'POST'
 
 /** Twice round the lanes, so that any lane left in a bad state is met. */
 export async function expectWorking(site, page) {
-  for (let count = 0; count < 16; count++) expect(await call(page)).toBe(200)
-  expect(site.alarms()).toEqual([])
+  const statuses = await page.evaluate(async () => {
+    const seen = []
+    while (seen.length < 16) seen.push((await window.client.fetch(`${window.api}/read`)).status)
+    return seen
+  })
+  expect([statuses, site.alarms()]).toEqual([Array(16).fill(200), []])
 }
 
 /** Applies `rules` in turn to the requests whose URL has `path`. All else passes. */
