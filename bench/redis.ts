@@ -1,45 +1,15 @@
 // What an API call costs Redis, in its own CPU time. Arguments choose parts: lone, batches, masters.
 import slotOf from 'cluster-key-slot'
 import { redisStore } from 'express-spa-guard'
-import Ioredis from 'ioredis'
-import { RateLimiterRedis } from 'rate-limiter-flexible'
 import { createCluster } from 'redis'
-import { onCleanup } from '../harness/cleanup'
 import { clientOf, connected, type RedisServer, startCluster, startRedis } from '../harness/redis'
-import { ROOMY } from './support/names'
-import { median, printTable, runBenchmark, whole, withSpread } from './support/report'
+import { lone } from './support/lone-call'
+import { type Call, cpuClock, inTurn, ROUNDS, USERS } from './support/redis-cpu'
+import { median, printTable, runBenchmark, whole } from './support/report'
 import { type StoreCaller, storeCallers } from './support/store-calls'
 
-const USERS = 500
 const SLICES = 24
 const SPREADS: [masters: number, slices?: number][] = [[1], [3], [1, SLICES], [3, SLICES], [6, SLICES]]
-const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 21)
-
-type Call = () => Promise<unknown>
-
-/** Makes a function that tells how many microseconds of CPU a server has used. */
-async function cpuClock(redis: RedisServer): Promise<() => Promise<number>> {
-  const client = await clientOf(redis.url)
-  return async () => {
-    const figures = (await client.info('cpu')).matchAll(/^used_cpu_(?:sys|user):([\d.]+)/gm)
-    return [...figures].reduce((sum, [, seconds]) => sum + Number(seconds) * 1e6, 0)
-  }
-}
-
-async function inTurn(calls: Call[], atOnce = 1): Promise<void> {
-  for (let from = 0; from < calls.length; from += atOnce)
-    await Promise.all(calls.slice(from, from + atOnce).map((call) => call()))
-}
-
-function flexibleCallers(options: { storeClient: unknown; useRedisPackage?: boolean }): Call[] {
-  const limiter = (keyPrefix: string): RateLimiterRedis =>
-    new RateLimiterRedis({ ...options, keyPrefix, points: ROOMY.limit, duration: 60 })
-  const [perUser, perClient] = [limiter('user'), limiter('client')]
-  return Array.from(
-    { length: USERS },
-    (_, index) => () => Promise.all([perUser.consume(`user-${index}`), perClient.consume('shop')]),
-  )
-}
 
 interface Spread {
   runRound(): Promise<void>
@@ -85,34 +55,7 @@ async function startSpread(masters: number, slices?: number): Promise<Spread> {
 }
 
 const PARTS: Record<string, () => Promise<void>> = {
-  async lone() {
-    const redis = await startRedis()
-    const cpu = await cpuClock(redis)
-    const [nodeRedis, ioredis] = [await clientOf(redis.url), new Ioredis(redis.url)]
-    onCleanup(() => ioredis.disconnect())
-
-    async function perCall(calls: Call[]): Promise<number> {
-      const before = await cpu()
-      await inTurn(calls)
-      return ((await cpu()) - before) / calls.length
-    }
-
-    const rows = []
-    for (const [Client, client] of [['node-redis', nodeRedis] as const, ['ioredis', ioredis] as const]) {
-      const ours = await storeCallers(redisStore({ client, prefix: `${Client}:`, timeoutMs: 10_000 }), USERS)
-      const peer = flexibleCallers({ storeClient: client, useRedisPackage: client === nodeRedis })
-      await inTurn([...ours, ...peer])
-      const rounds = []
-      while (rounds.length < ROUNDS) rounds.push({ ours: await perCall(ours), peer: await perCall(peer) })
-      rows.push({
-        Client,
-        'apiGuard, µs': median(rounds.map((round) => round.ours)).toFixed(1),
-        'Two rate-limiter-flexible, µs': median(rounds.map((round) => round.peer)).toFixed(1),
-        Ratio: withSpread(rounds.map((round) => round.ours / round.peer)),
-      })
-    }
-    printTable("Redis's CPU time for one call in flight", rows)
-  },
+  lone,
 
   async batches() {
     const redis = await startRedis()

@@ -13,6 +13,9 @@ const CALLS_PER_VISIT = { anonymous: 1, signedIn: 2, api: 5 }
 /** How many windows of honest traffic come before the attack. */
 const WARM_UP = 2
 
+/** Ticks between workers of one pace. Attacks come in waves, so the moment in the window matters. */
+const WORKERS_APART = 13
+
 export interface CrowdRun {
   quota: QuotaName
   /** Called once the clock is simulated. */
@@ -77,7 +80,12 @@ export const simulate = (run: CrowdRun): Promise<Served> =>
     const target = run.target()
     const attack = TACTICS[run.tactic]({ ...run, target })
     const visitsPerWindow = Math.round(QUOTAS[honest].limit * load) / callsPerVisit
-    const workers = (run.workers ?? []).map((pace) => ({ pace, score: new Score() }))
+    const workers = (run.workers ?? []).map((pace, index, paces) => ({
+      pace,
+      user: `worker ${index}`,
+      ticksAhead: WORKERS_APART * (index - paces.indexOf(pace)),
+      score: new Score(),
+    }))
     const [visits, requests]: [number[], number[]] = [[], []]
     let visitors = 0
 
@@ -87,8 +95,8 @@ export const simulate = (run: CrowdRun): Promise<Served> =>
     }
 
     async function work(tick: number): Promise<void> {
-      for (const { pace, score } of workers) {
-        await score.add(dueIn(tick, pace), () => target({ address: '192.0.2.1', user: `worker ${pace}` }))
+      for (const { pace, user, ticksAhead, score } of workers) {
+        await score.add(dueIn(tick + ticksAhead, pace), () => target({ address: '192.0.2.1', user }))
       }
     }
 

@@ -1,6 +1,6 @@
-// A user who signs in every window looks much like a crowd's account, so each tactic is tried against one.
+// A user who signs in every window looks much like a crowd's account, so each tactic is tried against five.
 import { beside } from './crowd-curves'
-import { atReleasedStore, atStore, HOUR, type Run } from './crowd-measures'
+import { atReleasedStore, atStore, HOUR, mean, type Run } from './crowd-measures'
 import { accounts } from './crowds'
 import { printTable, whole } from './report'
 
@@ -18,14 +18,14 @@ export async function worker(): Promise<void> {
           crowd: accounts(size),
           tactic,
           windows: HOUR,
-          workers: [1],
+          workers: [1, 1, 1, 1, 1],
           isCold,
         }
         const both = [await atStore(run), await atReleasedStore(run)]
-        row[`${whole(size)} accounts`] = beside(...both.map(({ workers }) => workers[0]))
+        row[`${whole(size)} accounts`] = beside(...both.map(({ workers }) => mean(workers)))
       }
       rows.push(row)
     }
-    printTable(`A worker's logins served${isCold ? ', cold' : ''} (and with 0.2.0)`, rows)
+    printTable(`Workers' logins served${isCold ? ', cold' : ''} (and with 0.2.0)`, rows)
   }
 }
