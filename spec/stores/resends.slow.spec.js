@@ -127,4 +127,64 @@ describe('receipts', () => {
     await client.call(...words)
     expect((await store.charge('shop', charges)).usages[0].used).toBe(4)
   })
+
+  describe('of API calls', () => {
+    /** `copyOf(work)` gives a function that sends the command of `work` again, and resolves to its results. */
+    async function startLogin() {
+      const client = await connectClient('ioredis 6', 'standalone', { port: places.standalone.port })
+      const store = redisStore({ client, prefix: uniquePrefix(), timeoutMs: 30_000 })
+      const login = { familyId: randomUUID(), user: 'ada' }
+      await store.openFamily('shop', { ...login, idleMs: HOUR, lifetimeMs: HOUR })
+      const token = { ...login, generation: 0, expiresAt: Date.now() + HOUR, charges }
+      const spend = (lane, position, changes) =>
+        store.spendAccessToken('shop', {
+          ...token,
+          lane,
+          position,
+          attempt: `ffffffff0000000${position}`,
+          ...changes,
+        })
+      await spend(7, 0)
+
+      const sent = jest.spyOn(client, 'sendCommand')
+      async function copyOf(work) {
+        await work().catch(() => undefined)
+        const [{ name, args }] = sent.mock.lastCall
+        return async () => JSON.parse(await client.call(name, ...args)).results
+      }
+      return { sent, spend, copyOf }
+    }
+    const EXPIRED = { expiresAt: 1 }
+
+    it.each([
+      ['a live token', [undefined, EXPIRED]],
+      ['an expired one', [EXPIRED, undefined]],
+    ])('answer a copy of a batch that begins with %s, and charge nothing more', async (_, changes) => {
+      const { spend, copyOf } = await startLogin()
+      const resend = await copyOf(() => Promise.all(changes.map((change, lane) => spend(lane, 0, change))))
+      expect(await resend()).toEqual(
+        changes.map((change) =>
+          change ? { outcome: 'refused', reason: 'expired' } : expect.stringMatching(/^0,2,/),
+        ),
+      )
+      expect((await spend(2, 0)).usages[0].used).toBe(3)
+    })
+
+    it('void a copy that arrives after a later batch, which would look like theft', async () => {
+      const { spend, copyOf } = await startLogin()
+      const resend = await copyOf(() => spend(0, 0))
+      await spend(0, 1)
+      expect(await resend()).toBeUndefined()
+      expect((await spend(0, 2)).usages[0].used).toBe(4)
+    })
+
+    it("are not overwritten by a failed batch that arrives in another's turn", async () => {
+      const { sent, spend, copyOf } = await startLogin()
+      sent.mockRejectedValueOnce(new Error('ERR given up'))
+      const arriveLate = await copyOf(() => spend(0, 0))
+      const resend = await copyOf(() => spend(1, 0))
+      await arriveLate()
+      expect(await resend()).toEqual([expect.stringMatching(/^0,2,/)])
+    })
+  })
 })
