@@ -77,9 +77,7 @@ export async function loginCurve(): Promise<Panel> {
     rows.push({
       Accounts: whole(size),
       Visits: beside(...warm.map(({ visits }) => mean(visits))),
-      Worker: beside(...warm.map(({ workers }) => workers[0])),
       'Visits, cold': beside(now.visits, before.visits),
-      'Worker, cold': beside(now.worker, before.worker),
     })
   }
   printTable('Signed-in users at login (and with 0.2.0)', rows)
