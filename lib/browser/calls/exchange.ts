@@ -39,7 +39,7 @@ export async function exchange(session: Session, call: Call, lane: Lane): Promis
   // The page may be closing, so a keepalive call cannot wait while a new lane hashes its chain.
   // It then uses a chain of one, which ends the lane.
   const attempts = await (call.request.keepalive
-    ? Promise.race([lane.attempts, [randomText()]])
+    ? Promise.race([lane.attempts, Promise.resolve([randomText()])])
     : lane.attempts)
   const attempt = attempts.pop() ?? ''
   const attemptHeader = attempt + (call.request.redirect === 'follow' ? FOLLOW_PARAMETER : '')
